@@ -1,0 +1,1 @@
+"""The `cograsp` command: parsing and printing only."""

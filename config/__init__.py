@@ -1,0 +1,1 @@
+"""The profile: its schema, its checks and the shipped profiles."""

@@ -1,0 +1,18 @@
+"""The one error that the command line reports without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that a user gave is wrong. The message names the cause and what to do next."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to `word`, or lists the choices."""
+    names = list(choices)
+    if nearest := get_close_matches(word[:80].lower(), names, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    if not names:
+        return "There is none to choose from."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

@@ -1,0 +1,1 @@
+"""Stages, bus, runners and supervisor."""

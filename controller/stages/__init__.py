@@ -1,0 +1,1 @@
+"""The pure stages: each is handed the time and its inputs, and returns its output."""

@@ -1,0 +1,58 @@
+"""What a stimulator is told, and what it answers.
+
+A frame has one width for both phases and no way to say anything else, so every pulse is
+biphasic, symmetric and charge-balanced.
+"""
+
+from typing import Protocol
+
+from msgspec import Struct
+
+FRAME_LIFETIME_S = 0.1
+MAX_CLUSTERS = 16
+
+
+class Cluster(Struct, frozen=True):
+    """Pads that pulse together. Their summed current comes back evenly through `returns`."""
+
+    pads: tuple[int, ...]  # 1-64
+    currents_ma: tuple[float, ...]  # one for each pad
+    returns: tuple[int, ...]
+    pulse_width_us: int  # of each phase
+
+
+class Frame(Struct, frozen=True):
+    """In each period the clusters pulse one after another. No cluster means silence."""
+
+    clusters: tuple[Cluster, ...] = ()
+    rate_hz: float = 0.0
+
+
+SILENCE = Frame()
+
+
+class StimulatorStatus(Struct, frozen=True):
+    linked: bool  # it has answered lately, as the right kind of device
+    stop_pressed: bool = False  # its own stop input
+    bad_pads: tuple[int, ...] = ()  # pads with an electrode error
+    error: str = ""  # any other fault that it reports
+
+
+class Stimulator(Protocol):
+    """A driver, held by the gate alone. No call blocks for more than a few milliseconds or raises."""
+
+    def send(self, frame: Frame, now_s: float) -> None:
+        """Deliver `frame` in place of the last one, for at most FRAME_LIFETIME_S."""
+        ...
+
+    def poll(self, now_s: float) -> StimulatorStatus:
+        """Take in answers, reopen a lost link and fire pulses that are due."""
+        ...
+
+    def due_s(self, now_s: float) -> float:
+        """The latest time at which `poll` should next be called."""
+        ...
+
+    def close(self) -> None:
+        """End the output and let go of the port."""
+        ...

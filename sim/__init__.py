@@ -1,0 +1,1 @@
+"""The simulated world: forearm, hand, objects, wearer and device emulators."""
