@@ -1,0 +1,204 @@
+"""The wiring: which driver reaches each device, and where. docs/devices.md explains each key."""
+
+import math
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from .base import Label, Name, Pad, Section
+
+P24_CHANNELS = 8
+MAX_CONNECTED_TAGS = 8
+
+_PLAIN_TEXT = r"^[^\x00-\x1f\x7f-\x9f]*$"
+_IBEACON = re.compile(
+    r"ibeacon:([0-9a-f]{8})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{12})"
+    r":([0-9]{1,5}):([0-9]{1,5})"
+)
+_EDDYSTONE = re.compile(r"eddystone:(?:0x)?([0-9a-f]{20}):(?:0x)?([0-9a-f]{12})")
+_ADDRESS = re.compile(r"address:([0-9a-f]{2}(?:[:-][0-9a-f]{2}){5})")
+_ENDPOINT = re.compile(r"ipc:///.{1,100}|tcp://[A-Za-z0-9][A-Za-z0-9.-]*:(?P<port>[0-9]{1,5})")
+
+
+def normalise_tag(text: str) -> str:
+    """The one spelling of a tag's identity: lower case, but for an address, which is upper case."""
+    lowered = text.strip().lower()
+    if (found := _IBEACON.fullmatch(lowered)) and max(int(found[6]), int(found[7])) <= 0xFFFF:
+        return f"ibeacon:{'-'.join(found.groups()[:5])}:{int(found[6])}:{int(found[7])}"
+    if found := _EDDYSTONE.fullmatch(lowered):
+        return f"eddystone:{found[1]}:{found[2]}"
+    if found := _ADDRESS.fullmatch(lowered):
+        return f"address:{found[1].upper().replace('-', ':')}"
+    raise ValueError(
+        f"{text[:80]!r} is not a tag. Write ibeacon:UUID:MAJOR:MINOR (each number 0-65535), "
+        "eddystone:NAMESPACE:INSTANCE (20 and 12 hex digits) or address:AA:BB:CC:DD:EE:01."
+    )
+
+
+def _check_endpoint(text: str) -> str:
+    found = _ENDPOINT.fullmatch(text)
+    if not found or not 0 < int(found["port"] or 1) <= 0xFFFF:
+        raise ValueError(
+            f"{text[:80]!r} is not an endpoint to connect to. Write tcp://HOST:PORT, "
+            "or ipc:// and an absolute path of at most 100 characters."
+        )
+    return text
+
+
+def _check_absolute(text: str) -> str:
+    if not text.startswith("/"):
+        raise ValueError(f"{text[:80]!r} is a relative path. Give the whole path, from /.")
+    return text
+
+
+TagId = Annotated[str, AfterValidator(normalise_tag)]
+FilePath = Annotated[str, Field(min_length=1, max_length=4096, pattern=_PLAIN_TEXT)]
+Component = Annotated[float, Field(ge=-1, le=1)]
+Direction = tuple[Component, Component, Component]
+Priors = Annotated[dict[Name, Annotated[float, Field(gt=0, le=1)]], Field(max_length=32)]
+
+
+class SerialDevice(Section):
+    port: FilePath
+    """The serial port, by a name that survives replugging: /dev/serial/by-id/..."""
+
+
+class SleeveWiring(SerialDevice):
+    """A stimulator that speaks docs/sleeve-protocol.md."""
+
+    driver: Literal["sleeve"]
+
+
+class P24Channel(Section):
+    channel: Annotated[int, Field(ge=1, le=P24_CHANNELS)]
+    """1-4 on the yellow connector, 5-8 on the green one."""
+    pad: Pad
+    """The pad over the muscle."""
+    return_pad: Pad
+    """The pad at the channel's other lead."""
+
+
+class P24Wiring(SerialDevice):
+    """A Hasomed P24."""
+
+    driver: Literal["p24"]
+    channels: Annotated[tuple[P24Channel, ...], Field(min_length=1, max_length=P24_CHANNELS)]
+
+    @model_validator(mode="after")
+    def _each_lead_has_one_place(self) -> Self:
+        numbers = [wire.channel for wire in self.channels]
+        pads = [wire.pad for wire in self.channels]
+        for wire in self.channels:
+            if numbers.count(wire.channel) > 1:
+                raise ValueError(f"Channel {wire.channel} is listed twice. List each channel once.")
+            if pads.count(wire.pad) > 1:
+                raise ValueError(f"Pad {wire.pad} is on two channels. Give each channel its own pad.")
+            if wire.return_pad in pads:
+                raise ValueError(f"Pad {wire.return_pad} is both a source and a return. Use another pad.")
+        return self
+
+
+class ControlsWiring(SerialDevice):
+    """The microcontroller that reads the shoulder joystick and the stop button."""
+
+
+class Mounting(Section):
+    """How an IMU sits on the forearm, in its own axes. `cograsp imu calibrate` measures it."""
+
+    axis: Direction = (1.0, 0.0, 0.0)
+    """Along the forearm, such that pronation turns right-handedly about it."""
+    zero: Direction = (0.0, 0.0, 1.0)
+    """Across the forearm. The two sensors' `zero` point the same way when the thumb is up."""
+
+    @model_validator(mode="after")
+    def _is_a_frame(self) -> Self:
+        lengths = math.hypot(*self.axis), math.hypot(*self.zero)
+        overlap = sum(a * z for a, z in zip(self.axis, self.zero, strict=True))
+        if max(abs(lengths[0] - 1), abs(lengths[1] - 1), abs(overlap)) > 0.02:
+            raise ValueError(
+                "axis and zero must have length 1 and be at right angles. Run `cograsp imu calibrate`."
+            )
+        return self
+
+
+class ImuWiring(SerialDevice):
+    driver: Literal["witmotion", "ximu3"]
+    baud: Literal[38400, 57600, 115200, 230400, 460800, 921600] = 115200
+    """As set on the sensor. Slower lines cannot carry enough samples."""
+    mounting: Mounting | None = None
+    """Left out, the sensor's x must be the `axis` and its z the `zero`."""
+
+
+class ImuPair(Section):
+    elbow: ImuWiring
+    wrist: ImuWiring
+
+
+class TagWiring(Section):
+    """The Bluetooth adapter that listens for the tags of the profile's objects."""
+
+    adapter: Annotated[str, Field(pattern=r"^hci[0-9]{1,3}$")] | None = None
+    """Left out, the first one that is powered."""
+    connect: Annotated[tuple[TagId, ...], Field(max_length=MAX_CONNECTED_TAGS)] = ()
+    """The tags to connect to, for grip force and battery level. The others are only listened to."""
+
+
+class EegOverLsl(Section):
+    """Raw EEG, decoded by a model from `cograsp bci train`."""
+
+    driver: Literal["lsl_eeg"]
+    stream: Label
+    """The name of the LSL stream."""
+    model: Annotated[FilePath, AfterValidator(_check_absolute)]
+    unit: Literal["uV", "mV", "V"] | None = None
+    """Of the samples. Left out, the stream must declare it."""
+
+
+class ProbabilitiesOverLsl(Section):
+    """Another BCI's output: one channel for each class, labelled with the class's name."""
+
+    driver: Literal["lsl"]
+    stream: Label
+    """The name of the LSL stream."""
+    priors: Priors = {}
+    """The classes' shares in that BCI's training. Left out, they are equal."""
+
+
+class ProbabilitiesOverZmq(Section):
+    """Another BCI's output, as JSON from a ZeroMQ PUB socket that it binds."""
+
+    driver: Literal["zmq"]
+    endpoint: Annotated[FilePath, AfterValidator(_check_endpoint)]
+
+
+StimulatorWiring = Annotated[SleeveWiring | P24Wiring, Field(discriminator="driver")]
+BciWiring = Annotated[EegOverLsl | ProbabilitiesOverLsl | ProbabilitiesOverZmq, Field(discriminator="driver")]
+
+
+class Devices(Section):
+    """The hardware. A device that is left out is not opened."""
+
+    stimulator: StimulatorWiring | None = None
+    controls: ControlsWiring | None = None
+    imus: ImuPair | None = None
+    tags: TagWiring | None = None
+    bci: BciWiring | None = None
+
+    def serial_devices(self) -> dict[str, SerialDevice]:
+        """Every device on a serial port, by its key below `devices`."""
+        found = {
+            "stimulator": self.stimulator,
+            "controls": self.controls,
+            "imus.elbow": self.imus and self.imus.elbow,
+            "imus.wrist": self.imus and self.imus.wrist,
+        }
+        return {key: device for key, device in found.items() if device is not None}
+
+    @model_validator(mode="after")
+    def _no_port_is_shared(self) -> Self:
+        owners: dict[str, str] = {}
+        for key, device in self.serial_devices().items():
+            if (owner := owners.setdefault(device.port, key)) != key:
+                raise ValueError(f"{owner} and {key} both name the port {device.port}. Each needs its own.")
+        return self

@@ -1,0 +1,112 @@
+"""Wrist rotation from two IMUs on the forearm.
+
+The two sensors are taken to be joined by a hinge along the forearm. The difference of their rates
+about it says how fast the wrist turns; the angle between the directions that they call up says
+where it is, unless the forearm is vertical. Neither needs a heading, so neither needs a magnetometer.
+"""
+
+import math
+
+from ..config.devices import ImuPair, Mounting
+from .orientation_filter import InclinationFilter, Vector
+
+MAX_STEP_S = 0.08  # over a longer gap the gyroscope cannot say how far the sensor turned
+LOST_S = 0.3  # a sensor this far behind the other is gone
+CORRECTION_S = 0.5  # how fast gravity overrules the gyroscopes, with the forearm level
+MIN_LEVELNESS = 0.35  # the sine of the forearm's angle from the vertical: 20°
+BLIND_DRIFT_DPS = 0.2  # assumed for a forearm that moves while vertical
+MAX_DOUBT_DEG = 15.0
+MAX_RATE_DPS = 10_000.0  # beyond any sensor's range, as is the next
+MAX_ACCEL_G = 500.0
+
+
+class _Sensor:
+    def __init__(self, mounting: Mounting | None) -> None:
+        mounting = mounting or Mounting()
+        self.axis = _unit(mounting.axis)
+        self._side = _unit(_cross(self.axis, mounting.zero))
+        self._zero = _cross(self._side, self.axis)
+        self.filter = InclinationFilter()
+        self.time_s = float("-inf")
+
+    def up_across(self) -> tuple[float, float]:
+        """The part of up that is across the forearm: along `zero`, and a quarter turn on."""
+        return _dot(self.filter.up, self._zero), _dot(self.filter.up, self._side)
+
+
+class WristTracker:
+    """`pronation_deg` is 0 with the thumb up and positive towards palm down.
+
+    It is None until both sensors have been heard with the forearm off the vertical, while either
+    is missing, and after the forearm has moved about for over a minute without leaving the vertical.
+    """
+
+    def __init__(self, imus: ImuPair | None = None) -> None:
+        self.pronation_deg: float | None = None
+        self._elbow = _Sensor(imus.elbow.mounting if imus else None)
+        self._wrist = _Sensor(imus.wrist.mounting if imus else None)
+        self._doubt_deg = 0.0
+        self._tracked_s = 0.0
+
+    def update(self, site: str, time_s: float, gyro_dps: Vector, accel_g: Vector) -> None:
+        """Take in one sample from the "elbow" or the "wrist". An impossible or repeated one is ignored."""
+        at_wrist = site == "wrist"
+        sensor, other = (self._wrist, self._elbow) if at_wrist else (self._elbow, self._wrist)
+        step_s = time_s - sensor.time_s
+        possible = math.hypot(*gyro_dps) < MAX_RATE_DPS and math.hypot(*accel_g) < MAX_ACCEL_G
+        if not (possible and math.isfinite(time_s)) or -LOST_S < step_s <= 0:
+            return
+        sensor.time_s = time_s
+        if not 0 < step_s <= MAX_STEP_S:
+            # Both start again, so that the arm's own acceleration disturbs them alike and cancels.
+            sensor.filter.restart()
+            other.filter.restart()
+            self._tracked_s = 0.0
+            if abs(step_s) > LOST_S:
+                self.pronation_deg = None
+            step_s = 1e-3
+        sensor.filter.update(step_s, gyro_dps, accel_g)
+        if abs(time_s - other.time_s) > LOST_S:
+            self.pronation_deg = None
+            return
+        if self.pronation_deg is not None:
+            turn_deg = (_dot(gyro_dps, sensor.axis) - _dot(sensor.filter.bias_dps, sensor.axis)) * step_s
+            self.pronation_deg = _wrap(self.pronation_deg + (turn_deg if at_wrist else -turn_deg))
+        if at_wrist or self.pronation_deg is None:
+            self._correct(step_s)
+
+    def _correct(self, step_s: float) -> None:
+        (elbow_x, elbow_y), (wrist_x, wrist_y) = self._elbow.up_across(), self._wrist.up_across()
+        levelness = min(math.hypot(elbow_x, elbow_y), math.hypot(wrist_x, wrist_y), 1.0)
+        if levelness < MIN_LEVELNESS:
+            if not self._wrist.filter.rest.resting:
+                self._doubt_deg += BLIND_DRIFT_DPS * step_s
+            if self._doubt_deg > MAX_DOUBT_DEG:
+                self.pronation_deg = None
+            return
+        seen_deg = math.degrees(math.atan2(elbow_y, elbow_x) - math.atan2(wrist_y, wrist_x))
+        if self.pronation_deg is None:
+            self.pronation_deg, self._doubt_deg, self._tracked_s = _wrap(seen_deg), 0.0, 0.0
+            return
+        self._tracked_s += step_s
+        # An error of inclination is magnified by 1 / levelness, so a steep forearm counts for little.
+        share = step_s * max(levelness**4 / CORRECTION_S, 1 / self._tracked_s)
+        self.pronation_deg = _wrap(self.pronation_deg + share * _wrap(seen_deg - self.pronation_deg))
+        self._doubt_deg *= 1 - share
+
+
+def _wrap(angle_deg: float) -> float:
+    return (angle_deg + 180) % 360 - 180
+
+
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def _unit(a: Vector) -> Vector:
+    length = math.hypot(*a)
+    return a[0] / length, a[1] / length, a[2] / length
