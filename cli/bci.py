@@ -1,0 +1,133 @@
+"""`cograsp bci`. Every `cograsp` call imports this, so each command imports what it needs itself."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..config.errors import InputError
+
+app = typer.Typer(help="Train, run and judge EEG decoders.", no_args_is_help=True)
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="EEG recordings.", show_default=False)]
+Events = Annotated[
+    list[str],
+    typer.Option(
+        "--event",
+        metavar="LABEL=COMMAND",
+        help="An event label and the command that it cues. Repeat it for each label. "
+        "LABEL=rest makes only those events count as rest.",
+    ),
+]
+Channels = Annotated[
+    str | None,
+    typer.Option(metavar="A,B,...", help="The channels to use.", show_default="those over the motor cortex"),
+]
+FalseRate = Annotated[float, typer.Option(help="False detections a minute of rest to set the threshold for.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+_METHODS = "default, mrcp, grasp-type, brisk-switch or erd-templates"
+
+
+def parse_events(values: list[str]) -> dict[str, str]:
+    """`--event LABEL=COMMAND` values as a mapping. A label may itself hold `=`."""
+    events: dict[str, str] = {}
+    for value in values:
+        label, _, command = (part.strip() for part in value.rpartition("="))
+        if not label or not command:
+            raise InputError(f"--event {value!r} must be LABEL=COMMAND, as in --event T1=grasp.")
+        if events.setdefault(label, command) != command:
+            raise InputError(f"--event maps {label!r} to both {events[label]} and {command}. Keep one.")
+    return events
+
+
+def _channel_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _say(lines: Iterable[str], err: bool = False) -> None:
+    """Print text that may quote a file, without letting that file drive the terminal."""
+    for line in lines:
+        typer.echo("".join(char if char.isprintable() else "?" for char in line), err=err)
+
+
+@app.command()
+def info(file: Annotated[Path, typer.Argument(help="An EEG recording.")], as_json: AsJson = False) -> None:
+    """Show a recording's channels, rate, length and events."""
+    from ..devices.eeg.files import read_recording
+
+    recording = read_recording(file)
+    counts = dict(sorted(Counter(event.label for event in recording.events).items()))
+    if as_json:
+        facts = {
+            "channels": recording.channels,
+            "rate_hz": recording.rate_hz,
+            "duration_s": recording.duration_s,
+            "events": counts,
+            "notes": recording.notes,
+        }
+        typer.echo(json.dumps(facts))
+        return
+    _say(
+        [
+            f"{file}: {recording.duration_s:.1f} s at {recording.rate_hz:g} Hz",
+            f"{len(recording.channels)} channels: {', '.join(recording.channels)}",
+            f"{len(recording.events)} events",
+            *(f"{count:7}  {label}" for label, count in counts.items()),
+            *(f"Note: {note}" for note in recording.notes),
+        ]
+    )
+
+
+@app.command()
+def train(
+    files: Files,
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],
+    event: Events,
+    channels: Channels = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help=f"{_METHODS}.")] = "default",
+    false_per_min: FalseRate = 2.0,
+    as_json: AsJson = False,
+) -> None:
+    """Train a decoder on one person's recordings, and validate it."""
+    from ..devices.eeg.training import train_with_notes
+
+    model, notes = train_with_notes(
+        files, parse_events(event), out, _channel_names(channels), method, false_per_min
+    )
+    _say((f"Note: {note}" for note in notes), err=True)
+    score = model.validation
+    if as_json:
+        facts = {
+            name: getattr(model, name)
+            for name in ("method", "commands", "channels", "rate_hz", "reliability")
+        }
+        typer.echo(json.dumps(facts | {"validation": score.figures(false_per_min)}))
+        return
+    _say(
+        [
+            f"Wrote {out}: {model.method} on {', '.join(model.channels)} at {model.rate_hz:g} Hz.",
+            f"On held-out trials it hit {score.hits} of {sum(score.cues)} cues ({score.hit_rate:.0%}; "
+            f"chance is {score.chance(false_per_min):.0%}), with {score.false_per_min:.1f} false detections "
+            f"a minute in {score.rest_s / 60:.1f} minutes of rest.",
+            *(
+                f"  {command}: reliability {weight:.2f}"
+                + ("" if weight else ", no better than chance, so the controller will ignore it")
+                for command, weight in model.reliability.items()
+            ),
+        ]
+    )
+
+
+@app.command()
+def decode(
+    model: Annotated[Path, typer.Argument(help="A model from `bci train`.")],
+    file: Annotated[Path, typer.Argument(help="An EEG recording. Its events are not used.")],
+    csv: Annotated[Path, typer.Option(metavar="OUT", help="The table of detections to write.")],
+) -> None:
+    """Decode a recording causally, as if it were live."""
+    from ..devices.eeg.decoding import decode_file
+
+    _say(decode_file(model, file, csv))

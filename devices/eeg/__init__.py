@@ -1,0 +1,1 @@
+"""EEG files, model files and live decoding."""

@@ -1,0 +1,24 @@
+"""Decoding a whole file into a table of detections."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...config.files import write_atomically
+from ...models.eeg.quality import USABLE
+from .files import read_recording
+from .live import LiveDecoder
+from .model_file import load_model
+from .training import check_output
+
+
+def decode_file(model_path: Path, recording_path: Path, out: Path) -> list[str]:
+    """Write `time_s,command` rows, and return a summary for the user."""
+    check_output(out, [model_path, recording_path])
+    model, recording = load_model(model_path), read_recording(recording_path)
+    decoder = LiveDecoder(model, recording.channels, recording.rate_hz, recording.source)
+    readings = decoder.push(recording.samples_uv, recording.duration_s)
+    rows = [f"{reading.time_s:.4f},{command}\n" for reading in readings for command in reading.detected or ()]
+    write_atomically(out, "".join(["time_s,command\n", *rows]).encode())
+    usable = np.mean([reading.quality >= USABLE for reading in readings] or [0])
+    return [f"Wrote {out}: {len(rows)} detections in {recording.duration_s:.1f} s; {usable:.0%} was usable."]

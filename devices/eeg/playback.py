@@ -1,0 +1,41 @@
+"""A recording played through the decoder in real time, in place of an amplifier."""
+
+import time
+from pathlib import Path
+
+from ..readings import BciReading
+from .files import read_recording
+from .live import LiveDecoder
+from .model_file import load_model
+
+_POLL_S = 0.01
+
+
+class EegPlayback:
+    """A `Sensor`. The recording starts at the first `read`, and gives nothing after its end."""
+
+    def __init__(self, model_path: Path, recording_path: Path) -> None:
+        model = load_model(model_path)
+        self._recording = recording = read_recording(recording_path)
+        self._decoder = LiveDecoder(model, recording.channels, recording.rate_hz, recording.source)
+        self.duration_s = recording.duration_s
+        self._start_s: float | None = None
+        self._played = 0
+
+    def read(self, timeout_s: float) -> list[BciReading]:
+        now_s = time.monotonic()
+        deadline_s = now_s + timeout_s
+        if self._start_s is None:
+            self._start_s = now_s
+        samples, rate_hz = self._recording.samples_uv, self._recording.rate_hz
+        while True:
+            due = min(int((now_s - self._start_s) * rate_hz), samples.shape[1])
+            readings = self._decoder.push(samples[:, self._played : due], self._start_s + due / rate_hz)
+            self._played = due
+            if readings or now_s >= deadline_s:
+                return readings
+            time.sleep(min(_POLL_S, deadline_s - now_s))
+            now_s = time.monotonic()
+
+    def close(self) -> None:
+        """Nothing is held open: the file was read whole."""

@@ -1,0 +1,1 @@
+"""EEG decoding: signal quality, the methods, their training and their scoring."""

@@ -1,0 +1,52 @@
+"""Covariance matrices: whitening, the tangent space, and taking an interfering source out.
+
+These run at every live step, where importing pyRiemann would bring scikit-learn and matplotlib along.
+The tests hold them to pyRiemann's results.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .recording import Array
+
+
+def shrink(matrices: Array, share: float) -> Array:
+    """Add a share of the mean variance to the diagonal: an average reference leaves no full rank."""
+    size = matrices.shape[-1]
+    mean_variance = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] / size
+    return matrices + (share * mean_variance + 1e-9) * np.eye(size)
+
+
+def _of_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * function(np.maximum(values, 1e-12))[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def matrix_power(matrices: Array, exponent: float) -> Array:
+    return _of_eigenvalues(matrices, lambda values: values**exponent)
+
+
+def tangent_vectors(whitened: Array) -> Array:
+    """[..., n, n] to [..., n(n+1)/2], in which length is Riemannian distance from the identity."""
+    rows, columns = np.triu_indices(whitened.shape[-1])
+    return _of_eigenvalues(whitened, np.log)[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+
+
+def without_sources(matrices: Array, patterns: Array, usual: Array) -> Array:
+    """The covariances with all activity along `patterns` [channels, sources] replaced by its usual level.
+
+    Whatever those sources do, the result is the same. A dead electrode is a source too, whose
+    pattern is that one channel.
+    """
+    unmixing = np.linalg.solve(usual, np.broadcast_to(patterns, (*usual.shape[:-1], patterns.shape[1])))
+    weighted = patterns @ np.linalg.pinv(patterns.T @ unmixing, hermitian=True)
+    keep = np.eye(len(patterns)) - weighted @ unmixing.swapaxes(-1, -2)
+    return keep @ matrices @ keep.swapaxes(-1, -2) + weighted @ patterns.T
+
+
+def typical(matrices: Array) -> Array:
+    """The mean over the first axis of [steps, n, n], without the loudest tenth and the silent ones."""
+    power = np.trace(matrices, axis1=-2, axis2=-1)
+    low, high = np.quantile(power, [0.5, 0.9])
+    return matrices[(power >= low / 100) & (power <= high)].mean(axis=0)

@@ -1,0 +1,136 @@
+"""What every method is: features that need no labels, then weights that do, then a detector."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from ..quality import Health
+from ..recording import Array, Cue, LabelledEeg, Span, Timeline, within
+from ..streaming import Steps
+
+Weights = dict[str, Array]
+Shapes = dict[str, tuple[int, ...]]
+
+NOTHING = -1  # decided at a step with no detection
+REFRACTORY_S = 2.0
+FOLDS = 5
+_REST_PIECE_S = 10.0
+
+
+class Extractor(Protocol):
+    def push(self, steps: Steps, health: Health) -> Array:
+        """The features, [steps, ...]."""
+        ...
+
+
+class Detector(Protocol):
+    def push(self, features: Array, usable: Array) -> tuple[Array, Array]:
+        """Probabilities [steps, 1 + commands], rest first, and each step's command or NOTHING."""
+        ...
+
+
+@dataclass(frozen=True)
+class Run:
+    """The features of a recording, and the part of its timeline that may be learnt from."""
+
+    features: Array
+    usable: Array
+    times_s: Array
+    timeline: Timeline
+
+    def steps_in(self, spans: Sequence[Span]) -> Array:
+        return np.flatnonzero(within(self.times_s, spans) & self.usable)
+
+    def step_after(self, cue: Cue, delay_s: float) -> int | None:
+        """The step at that time after the cue, unless the signal was bad or had ended."""
+        step = int(np.searchsorted(self.times_s, cue.onset_s + delay_s - 1e-6))
+        return step if step < len(self.usable) and self.usable[step] else None
+
+
+class Method(ABC):
+    name: str
+    step_hz: float
+    repairs = False  # whether its extractor leaves out `Health.sources`
+    max_commands = 8
+
+    def reference(self, recordings: Sequence[LabelledEeg]) -> Weights:
+        """What the extractor needs to know of the training signal. It must not look at the timelines."""
+        return {}
+
+    @abstractmethod
+    def extractor(self, reference: Weights, rate_hz: float) -> Extractor: ...
+
+    @abstractmethod
+    def fit(self, runs: Sequence[Run], command_count: int, false_per_min: float) -> Weights:
+        """The detector's weights, with `priors` [1 + commands] among them."""
+
+    @abstractmethod
+    def detector(self, weights: Weights) -> Detector: ...
+
+    @abstractmethod
+    def shapes(self, channel_count: int, command_count: int) -> Shapes:
+        """The shape of each array that `reference` and `fit` give, by which a model file is checked."""
+
+    def check(self, weights: Weights) -> None:  # noqa: B027
+        """Raise ValueError for weights of the right shapes that the method cannot run on."""
+
+
+class TooLittleSignalError(ValueError):
+    """So many trials were rejected that a class has none left."""
+
+
+def folds(runs: Sequence[Run], count: int = FOLDS) -> Iterator[tuple[list[Run], list[Run]]]:
+    """Training and test timelines. A fold is a stretch of time with its share of each command's cues.
+
+    A rest stays with the cue that ends it, so windows that overlap fall on the same side.
+    """
+    cue_fold: dict[tuple[int, float], int] = {}
+    cues = [(index, cue) for index, run in enumerate(runs) for cue in run.timeline.cues]
+    for command in {cue.command for _, cue in cues}:
+        keys = [(index, cue.onset_s) for index, cue in cues if cue.command == command]
+        cue_fold |= {key: rank * count // len(keys) for rank, key in enumerate(keys)}
+    rests = [[piece for span in run.timeline.rests for piece in _pieces(span)] for run in runs]
+    keys = [(index, end) for index, spans in enumerate(rests) for _, end in spans]
+    rest_fold = {key: cue_fold.get(key, rank * count // len(keys)) for rank, key in enumerate(keys)}
+
+    def part(index: int, fold: int, held_out: bool) -> Run:
+        run = runs[index]
+        kept = tuple(cue for cue in run.timeline.cues if (cue_fold[index, cue.onset_s] == fold) == held_out)
+        spans = tuple(span for span in rests[index] if (rest_fold[index, span[1]] == fold) == held_out)
+        return replace(run, timeline=Timeline(kept, spans))
+
+    for fold in range(count):
+        indices = range(len(runs))
+        yield [part(index, fold, False) for index in indices], [part(index, fold, True) for index in indices]
+
+
+def _pieces(span: Span) -> list[Span]:
+    edges = np.linspace(*span, int((span[1] - span[0]) // _REST_PIECE_S) + 2).tolist()
+    return list(pairwise(edges))
+
+
+def labelled_steps(run: Run, attempt_s: Span) -> tuple[Array, Array]:
+    """The usable steps in rest (class 0) and in that span after each cue (class 1 + command)."""
+    classes = np.where(within(run.times_s, run.timeline.rests), 0, -1)
+    for cue in run.timeline.cues:
+        classes[within(run.times_s, [(cue.onset_s + attempt_s[0], cue.onset_s + attempt_s[1])])] = (
+            1 + cue.command
+        )
+    steps = np.flatnonzero((classes >= 0) & run.usable)
+    return steps, classes[steps]
+
+
+def examples(runs: Sequence[Run], attempt_s: Span) -> tuple[Array, Array]:
+    """The features and classes of `labelled_steps` over all runs."""
+    labelled = [labelled_steps(run, attempt_s) for run in runs]
+    features = [run.features[steps] for run, (steps, _) in zip(runs, labelled, strict=True)]
+    return np.concatenate(features), np.concatenate([classes for _, classes in labelled])
+
+
+def require_classes(classes: Array, count: int) -> None:
+    if np.bincount(classes.astype(int), minlength=count).min() < 2:
+        raise TooLittleSignalError
