@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -97,6 +98,18 @@ class P24Wiring(SerialDevice):
             if wire.return_pad in pads:
                 raise ValueError(f"Pad {wire.return_pad} is both a source and a return. Use another pad.")
         return self
+
+    def channel_between(self, pad: int, returns: Sequence[int]) -> int:
+        """The channel that passes current from `pad` to exactly `returns`. Raises ValueError."""
+        for wire in self.channels:
+            if wire.pad == pad:
+                if tuple(returns) != (wire.return_pad,):
+                    raise ValueError(
+                        f"channel {wire.channel} joins pad {pad} to pad {wire.return_pad} alone, "
+                        f"not to {', '.join(map(str, returns)) or 'nothing'}"
+                    )
+                return wire.channel
+        raise ValueError(f"no channel is wired to pad {pad}")
 
 
 class ControlsWiring(SerialDevice):

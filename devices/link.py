@@ -2,6 +2,7 @@
 
 import os
 import termios
+import time
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
@@ -13,6 +14,9 @@ PORT_ERRORS = (OSError, termios.error, ValueError)
 READ_BYTES = 4096
 FIRST_RETRY_S = 0.05
 LAST_RETRY_S = 0.5
+# Reopening often revives a silent port. It also restarts an Arduino, which must have time to boot.
+REOPEN_S = 5.0
+DRAIN_S = 0.003  # for the last message to leave a port that is closing
 
 
 class Link(Protocol):
@@ -51,6 +55,7 @@ class SerialLink:
         self._port: serial.Serial | None = None
         self._retry_at_s = float("-inf")
         self._backoff_s = FIRST_RETRY_S
+        self._heard_s = 0.0
 
     def fileno(self) -> int | None:
         """What to wait on for input, while the port is open."""
@@ -65,7 +70,9 @@ class SerialLink:
             self._lose(error, now_s)
             return b""
         if data:
-            self._backoff_s = FIRST_RETRY_S
+            self._backoff_s, self._heard_s = FIRST_RETRY_S, now_s
+        elif now_s - self._heard_s > REOPEN_S:
+            self.close()
         return data
 
     def write(self, data: bytes, now_s: float) -> None:
@@ -92,6 +99,8 @@ class SerialLink:
         # The kernel holds a closing port for up to 30 s while it has bytes that cannot leave.
         with suppress(*PORT_ERRORS):
             if port.out_waiting:
+                time.sleep(DRAIN_S)
+            if port.out_waiting:
                 self.discard()
         self._port = None
         with suppress(*PORT_ERRORS):
@@ -104,7 +113,7 @@ class SerialLink:
                 self._port = serial.Serial(
                     self.path, baud, stopbits=stop_bits, rtscts=rtscts, timeout=0, exclusive=True
                 )
-                self.failure = None
+                self.failure, self._heard_s = None, now_s
             except PORT_ERRORS as error:
                 self._lose(error, now_s)
         return self._port

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..config.devices import Devices
 from ..config.errors import InputError, suggest
-from .readings import Sensor
+from .sensor import Driver
 from .stimulation import Stimulator
 
 SENSORS = ("controls", "imus", "tags", "bci")
@@ -17,16 +17,41 @@ def open_stimulator(devices: Devices) -> Stimulator:
     wiring = devices.stimulator
     if wiring is None:
         raise _not_wired("stimulator")
+    if wiring.driver == "p24":
+        from .p24 import P24Stimulator
+        from .p24_codec import LINE
+
+        return P24Stimulator(SerialLink(wiring.port, LINE), wiring)
     from .sleeve import SleeveStimulator
     from .sleeve_codec import LINE
 
     return SleeveStimulator(SerialLink(wiring.port, LINE))
 
 
-def open_sensor(name: str, devices: Devices, tags: Sequence[str] = ()) -> Sensor:
+def open_sensor(name: str, devices: Devices, tags: Sequence[str] = ()) -> Driver:
     """The driver for one of SENSORS. `tags` are the identities of the profile's tags."""
     if name not in SENSORS:
         raise InputError(f"There is no sensor called {name!r}. {suggest(name, SENSORS)}")
+    if name == "controls" and devices.controls:
+        from .controls import open_controls
+
+        return open_controls(devices.controls)
+    if name == "imus" and devices.imus:
+        from .imu import open_imus
+
+        return open_imus(devices.imus)
+    if name == "tags" and devices.tags:
+        from .tags import TagSensor
+
+        return TagSensor(devices.tags, tags)
+    if name == "bci" and devices.bci:
+        if devices.bci.driver == "zmq":
+            from .bci_zmq import ZmqBci
+
+            return ZmqBci(devices.bci.endpoint)
+        from .bci_lsl import open_lsl_bci
+
+        return open_lsl_bci(devices.bci)
     raise _not_wired(name)
 
 

@@ -1,0 +1,39 @@
+"""What every stimulator driver does about a fault, whatever the gate does."""
+
+from .stimulation import FRAME_LIFETIME_S, SILENCE, Frame, StimulatorStatus
+
+LINK_TIMEOUT_S = 0.9 * FRAME_LIFETIME_S  # so that a loss is known before the last frame has lapsed
+QUERY_PERIOD_S = 0.02  # a driver with nothing to send asks this often whether the device is there
+
+HEALTHY = StimulatorStatus(linked=True)
+UNLINKED = StimulatorStatus(linked=False)
+
+
+class Interlock:
+    """Holds a fault, and lets no pulse by, until it has been reported and SILENCE has followed.
+
+    So the briefest fault reaches the gate, and a device that comes back does not carry on.
+    """
+
+    def __init__(self) -> None:
+        self.fault: StimulatorStatus | None = None
+        self._reported = False
+
+    def trip(self, fault: StimulatorStatus) -> None:
+        if self.fault is None:
+            self.fault, self._reported = fault, False
+
+    def admit(self, frame: Frame, linked: bool) -> Frame:
+        """What may be delivered of `frame`: all of it, or SILENCE."""
+        if not frame.clusters:
+            if self._reported:
+                self.fault = None
+            return SILENCE
+        if not linked:
+            self.trip(UNLINKED)
+        return frame if self.fault is None else SILENCE
+
+    def report(self, current: StimulatorStatus) -> StimulatorStatus:
+        """The status to give the gate, when the device's own is `current`."""
+        self._reported = True
+        return self.fault if self.fault is not None and current.linked else current

@@ -1,0 +1,95 @@
+"""Reading devices that stream over serial ports and are never written to."""
+
+import errno
+import select
+import time
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from .link import REOPEN_S, LineSettings, SerialLink
+from .readings import Reading
+from .sensor import Trouble
+
+MAX_STEP_S = 0.25  # between two samples of one stream
+MAX_AGE_S = 0.1
+
+
+class Parser(Protocol):
+    def feed(self, data: bytes, now_s: float) -> Sequence[Reading]:
+        """The readings that `data`, which arrived at `now_s`, completes."""
+        ...
+
+
+class SerialStream:
+    """One port and its parser, both made anew when the port is lost or gives no reading for long."""
+
+    def __init__(self, path: str, settings: LineSettings, new_parser: Callable[[], Parser]) -> None:
+        self.link = SerialLink(path, settings)
+        self.trouble = Trouble()
+        self._new_parser = new_parser
+        self._parser: Parser | None = None
+        self._understood_s = 0.0
+
+    def take(self, now_s: float) -> Sequence[Reading]:
+        data = self.link.read(now_s)
+        if self.link.fileno() is None:
+            self._parser = None
+            if self.link.failure:
+                self.trouble.report(explain_port(self.link.path, self.link.failure))
+            return ()
+        if self._parser is None:
+            self._parser, self._understood_s = self._new_parser(), now_s
+        # The time is taken after the bytes are, so that no sample seems to come from the future.
+        readings = self._parser.feed(data, time.monotonic()) if data else ()
+        if readings:
+            self._understood_s = now_s
+            self.trouble.clear()
+        elif now_s - self._understood_s > REOPEN_S:
+            self.trouble.report(f"{self.link.path} sends no readings. Run `cograsp doctor` to see why.")
+            self._parser = None
+            self.link.close()
+        return readings
+
+
+class SerialSensor:
+    """A `Driver` for any number of streams."""
+
+    def __init__(self, *streams: SerialStream) -> None:
+        self._streams = streams
+
+    @property
+    def problem(self) -> str:
+        return " ".join(stream.trouble.text for stream in self._streams if stream.trouble.text)
+
+    def read(self, timeout_s: float) -> list[Reading]:
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            readings = [reading for stream in self._streams for reading in stream.take(time.monotonic())]
+            left_s = deadline_s - time.monotonic()
+            if readings or left_s <= 0:
+                return sorted(readings, key=lambda reading: reading.time_s)
+            ports = [port for stream in self._streams if (port := stream.link.fileno()) is not None]
+            select.select(ports, [], [], min(left_s, 0.05))  # a missing port is tried again meanwhile
+
+    def close(self) -> None:
+        for stream in self._streams:
+            stream.link.close()
+
+
+def explain_port(path: str, failure: Exception) -> str:
+    """Why a port is not open, and the cure."""
+    match getattr(failure, "errno", None):
+        case errno.ENOENT | errno.ENODEV | errno.ENXIO | errno.ENOTDIR:
+            return f"{path} does not exist. Plug the device in, or correct its port in the profile."
+        case errno.EACCES | errno.EPERM:
+            return (
+                f"No permission to open {path}. Add this user to the port's group "
+                "(`sudo usermod -aG dialout $USER`) and log in again."
+            )
+        case errno.EAGAIN | errno.EBUSY:
+            return f"{path} is in use. Stop the running cograsp, or the other program that has it open."
+        case errno.EISDIR:
+            return f"{path} is a folder, not a serial port. Correct the port in the profile."
+    if f"({errno.ENOTTY}," in str(failure):  # pyserial keeps only the text of a termios.error
+        return f"{path} is not a serial port. Correct the port in the profile."
+    return f"{path} stopped working ({failure}). Check its cable."

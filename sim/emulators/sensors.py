@@ -1,0 +1,71 @@
+"""The serial sensors: each turns what the simulated world reads into the bytes of a real device."""
+
+import struct
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...devices import controls, imu_codecs
+from ...devices.framing import stuff
+from ...devices.readings import ButtonReading, ImuReading, JoystickReading, Reading, Vector
+from .port import PseudoPort
+
+
+def witmotion_bytes(reading: ImuReading) -> bytes:
+    """Acceleration, rate and angle frames, as the sensor sends them. The angles are left at 0."""
+    return (
+        _witmotion_frame(0x51, reading.accel_g, imu_codecs.WITMOTION_RANGE_G)
+        + _witmotion_frame(0x52, reading.gyro_dps, imu_codecs.WITMOTION_RANGE_DPS)
+        + _witmotion_frame(0x53, (0.0, 0.0, 0.0), 180)
+    )
+
+
+def _witmotion_frame(kind: int, values: Vector, full_scale: int) -> bytes:
+    counts = [_clipped(value / full_scale * 32768, 32767) for value in values]
+    frame = struct.pack("<BB4h", 0x55, kind, *counts, 2500)  # the last word is 25 °C
+    return frame + bytes((sum(frame) & 0xFF,))
+
+
+def ximu3_bytes(reading: ImuReading) -> bytes:
+    """One binary inertial message."""
+    message = imu_codecs.XIMU3_INERTIAL.pack(
+        imu_codecs.XIMU3_BINARY_INERTIAL, round(reading.time_s * 1e6), *reading.gyro_dps, *reading.accel_g
+    )
+    return stuff(message, imu_codecs.XIMU3_END) + imu_codecs.XIMU3_END
+
+
+def _clipped(value: float, limit: int) -> int:
+    return max(-limit, min(round(value), limit))
+
+
+class ImuEmulator(PseudoPort):
+    """The IMU at one site, on a pseudo-terminal. `driver` is "witmotion" or "ximu3"."""
+
+    def __init__(self, path: Path, site: str, driver: str = "ximu3") -> None:
+        super().__init__(path)
+        self._site = site
+        self._encode = {"witmotion": witmotion_bytes, "ximu3": ximu3_bytes}[driver]
+
+    def send(self, readings: Iterable[Reading]) -> None:
+        """Send those of `readings` that are this sensor's."""
+        own = [each for each in readings if isinstance(each, ImuReading) and each.site == self._site]
+        self.write(b"".join(map(self._encode, own)))
+
+
+class ControlsEmulator(PseudoPort):
+    """The microcontroller of the joystick and the stop button, on a pseudo-terminal."""
+
+    def send(self, readings: Iterable[Reading]) -> None:
+        """Send one line for each millisecond in which the joystick or the button was read."""
+        lines: dict[int, controls.ControlsLine] = {}
+        for reading in readings:
+            clock_ms = round(reading.time_s * 1000) & 0xFFFF_FFFF
+            line = lines.get(clock_ms, controls.ControlsLine(clock_ms, None, None))
+            if isinstance(reading, ButtonReading):
+                lines[clock_ms] = line._replace(pressed=reading.pressed)
+            elif isinstance(reading, JoystickReading):
+                forward, up = (
+                    _clipped(axis * controls.FULL_SCALE, controls.FULL_SCALE)
+                    for axis in (reading.forward, reading.up)
+                )
+                lines[clock_ms] = line._replace(position=(forward, up))
+        self.write(b"".join(map(controls.encode, lines.values())))
