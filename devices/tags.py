@@ -25,13 +25,15 @@ FORCE_PERIOD_S = 0.1  # a tag that has not notified for this long is asked
 BATTERY_PERIOD_S = 60.0
 NO_RSSI_DBM = -127
 MAX_RSSI_DBM = 20
+MAX_STRANGERS = 8
 
 
 class TagSensor(ThreadedSensor):
     """A `Driver` that listens for `tags`, and keeps a connection to those that the wiring names."""
 
     def __init__(self, wiring: TagWiring, tags: Sequence[str]) -> None:
-        self.scanning = False
+        self.has_scanned = False
+        self.strangers: list[str] = []  # the first few beacons in range that are no object's
         self.link_problems: dict[str, str] = {}  # by tag
         self._wiring = wiring
         self._wanted = frozenset(tags)
@@ -75,7 +77,7 @@ class TagSensor(ThreadedSensor):
         scanner = BleakScanner(self._hear, bluez=bluez)
         async with asyncio.timeout(CONNECT_TIMEOUT_S):
             await scanner.start()
-        self.scanning = True
+        self.has_scanned = True
         self._trouble.clear()
         self._heard_s = self._ticked_s = time.monotonic()
         try:
@@ -83,7 +85,6 @@ class TagSensor(ThreadedSensor):
                 await asyncio.sleep(TICK_S)
                 self._is_fresh(time.monotonic())
         finally:
-            self.scanning = False
             with suppress(Exception):
                 async with asyncio.timeout(CALL_TIMEOUT_S):
                     await scanner.stop()
@@ -100,6 +101,8 @@ class TagSensor(ThreadedSensor):
         names = codec.identities(device.address, advertisement.manufacturer_data, advertisement.service_data)
         properties = advertisement.platform_data[1]
         link_state = properties.get("Connected"), properties.get("ServicesResolved")
+        if len(names) > 1 and self._wanted.isdisjoint(names) and len(self.strangers) < MAX_STRANGERS:
+            self.strangers = list(dict.fromkeys([*self.strangers, next(iter(names))]))
         for tag in self._wanted.intersection(names):
             # bleak also calls back when a link comes or goes, with the last strength once more.
             is_echo = self._link_states.get(tag, link_state) != link_state

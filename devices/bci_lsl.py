@@ -1,0 +1,201 @@
+"""BCI input over Lab Streaming Layer: raw EEG for our decoder, or another BCI's class probabilities."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+import pylsl
+from numpy.typing import NDArray
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeoutError
+
+from ..config.devices import EegOverLsl, ProbabilitiesOverLsl
+from ..config.errors import InputError
+from . import bci_input
+from .lsl_config import lsl_configuration
+from .readings import BciReading
+from .sensor import MAX_AGE_S, ThreadedSensor
+
+if TYPE_CHECKING:
+    from ..models.eeg.model import Model
+
+RESOLVE_S = 1.0
+CALL_TIMEOUT_S = 2.0
+SILENT_S = 2.0
+MAX_CHUNK = 4096  # samples
+MAX_STREAM_CHANNELS = 1024
+MAX_LEAD_S = 0.1  # of a time stamp over our clock
+MAX_EEG_GAP_S = 0.25
+RATE_WINDOW_S = 5.0
+RATE_TOLERANCE = 0.05
+MICROVOLTS = {
+    **dict.fromkeys(("uv", "µv", "μv", "microvolt", "microvolts", "-6"), 1.0),
+    **dict.fromkeys(("mv", "millivolt", "millivolts", "-3"), 1e3),
+    **dict.fromkeys(("v", "volt", "volts", "0"), 1e6),  # MNE-LSL writes the power of ten
+}
+
+Array = NDArray[np.float64]
+
+
+class Layout(NamedTuple):
+    labels: list[str]
+    units: list[str]
+    rate_hz: float
+
+
+class Interpreter(Protocol):
+    def take(self, samples: Array, times_s: Array) -> list[BciReading]:
+        """From [samples, channels] and [samples]. Raises ValueError if they cannot be used."""
+        ...
+
+
+class ProbabilityInterpreter:
+    def __init__(self, wiring: ProbabilitiesOverLsl, layout: Layout) -> None:
+        bci_input.check_classes(layout.labels)
+        self._classes = layout.labels
+        self._priors = bci_input.checked_priors(wiring.priors, layout.labels)
+        self._passed_s = float("-inf")
+
+    def take(self, samples: Array, times_s: Array) -> list[BciReading]:
+        readings = []
+        for row, time_s in zip(samples.tolist(), times_s.tolist(), strict=True):
+            if time_s - self._passed_s >= bci_input.MIN_STEP_S:
+                self._passed_s = time_s
+                shares = bci_input.normalised(dict(zip(self._classes, row, strict=True)), "probabilities")
+                readings.append(BciReading(time_s, shares, self._priors))
+        return readings
+
+
+class EegInterpreter:
+    def __init__(self, wiring: EegOverLsl, model: "Model", layout: Layout) -> None:
+        from ..models.eeg.channels import find_channels
+        from .eeg.live import LiveDecoder
+
+        source = f"The LSL stream {wiring.stream!r}"
+        self._columns = find_channels(model.channels, layout.labels, source)
+        self._decoder = LiveDecoder(model, model.channels, layout.rate_hz, source)
+        units = [(wiring.unit or layout.units[column]).strip().lower() for column in self._columns]
+        if not set(units) <= MICROVOLTS.keys():
+            raise ValueError("it does not say in which unit of voltage it is. Set devices.bci.unit")
+        self._to_uv = np.array([MICROVOLTS[unit] for unit in units])
+        self._rate_hz = layout.rate_hz
+        self._measured_hz = layout.rate_hz
+        self._last_s = self._window_s = float("-inf")
+        self._window_samples = 0
+
+    def take(self, samples: Array, times_s: Array) -> list[BciReading]:
+        gaps = np.flatnonzero(np.abs(np.diff(times_s, prepend=self._last_s)) > MAX_EEG_GAP_S)
+        self._last_s = float(times_s[-1])
+        self._window_samples += len(samples)
+        if len(gaps):
+            samples = samples[gaps[-1] :]
+            self._decoder.reset()
+            self._window_s, self._window_samples = self._last_s, 0
+        elif (span_s := self._last_s - self._window_s) >= RATE_WINDOW_S:
+            self._measured_hz = self._window_samples / span_s
+            self._window_s, self._window_samples = self._last_s, 0
+        # At another rate every filter would pass the wrong band.
+        if abs(self._measured_hz / self._rate_hz - 1) > RATE_TOLERANCE:
+            self._decoder.reset()
+            raise ValueError(f"it declares {self._rate_hz:g} Hz and delivers {self._measured_hz:.0f} Hz")
+        return self._decoder.push((samples[:, self._columns] * self._to_uv).T, self._last_s)
+
+
+class LslBci(ThreadedSensor):
+    """A `Driver` for the one stream called `stream`, which it finds again after a loss."""
+
+    def __init__(self, stream: str, new_interpreter: Callable[[Layout], Interpreter]) -> None:
+        pylsl.set_config_content(lsl_configuration())
+        self._stream = stream
+        self._new_interpreter = new_interpreter
+        super().__init__(f"The LSL stream {stream!r}")
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, InputError):
+            return str(error)
+        if isinstance(error, LostError | LslTimeoutError):
+            return f"{self._name} was lost. Check the amplifier and the program that sends it."
+        return f"{self._name} cannot be used: {error}."
+
+    def _session(self) -> None:
+        # With `recover`, liblsl would hide a loss and later serve a stream with other channels.
+        inlet = pylsl.StreamInlet(
+            self._find(), max_buflen=2, recover=False, processing_flags=pylsl.proc_clocksync, as_numpy=True
+        )
+        try:
+            interpreter = self._new_interpreter(_layout(inlet.info(CALL_TIMEOUT_S)))
+            inlet.time_correction(CALL_TIMEOUT_S)
+            inlet.open_stream(CALL_TIMEOUT_S)
+            self._follow(inlet, interpreter)
+        finally:
+            inlet.close_stream()
+
+    def _find(self) -> pylsl.StreamInfo:
+        streams = pylsl.resolve_streams(RESOLVE_S)
+        named = [stream for stream in streams if stream.name() == self._stream]
+        if len(named) > 1:
+            raise InputError(
+                f"{len(named)} LSL streams are called {self._stream!r}. Stop or rename all but one."
+            )
+        if not named:
+            others = (
+                f" These were: {', '.join(repr(each.name()) for each in streams[:10])}." if streams else ""
+            )
+            raise InputError(
+                f"{self._name} was not found.{others} Start it, or correct devices.bci.stream; "
+                "if it is on another computer, see docs/devices.md."
+            )
+        return named[0]
+
+    def _follow(self, inlet: pylsl.StreamInlet, interpreter: Interpreter) -> None:
+        heard_s = time.monotonic()
+        while not self._closing.is_set():
+            chunk, stamps = inlet.pull_chunk(timeout=0.1, max_samples=MAX_CHUNK, min_samples=1)
+            now_s, ages_s = time.monotonic(), pylsl.local_clock() - np.asarray(stamps, dtype=float)
+            if not len(ages_s):
+                if now_s - heard_s > SILENT_S:
+                    raise LostError
+                continue
+            heard_s = now_s
+            fresh = (ages_s <= MAX_AGE_S) & (ages_s >= -MAX_LEAD_S)  # a backlog is dropped
+            try:
+                if not fresh.any():
+                    raise ValueError(
+                        f"its samples are stamped {ages_s[-1]:.0f} s ago, not on LSL's clock or late"
+                    )
+                samples = np.asarray(chunk, dtype=float)[fresh]
+                readings = interpreter.take(samples, now_s - np.maximum(ages_s[fresh], 0))
+            except ValueError as error:
+                self._trouble.report(self._explain(error))
+                continue
+            for reading in readings:
+                self._trouble.clear()
+                self._deliver(reading)
+            self._closing.wait(0.005)  # lets samples gather, so a fast stream is taken in chunks
+
+
+def _layout(info: pylsl.StreamInfo) -> Layout:
+    count = info.channel_count()
+    if info.channel_format() == pylsl.cf_string or count > MAX_STREAM_CHANNELS:
+        raise ValueError(f"it must carry numbers, in at most {MAX_STREAM_CHANNELS} channels")
+    labels, units = [], []
+    channel = info.desc().child("channels").child("channel")
+    while not channel.empty():
+        labels.append(channel.child_value("label"))
+        units.append(channel.child_value("unit"))
+        channel = channel.next_sibling()
+    if len(labels) != count:
+        raise ValueError(f"it labels {len(labels)} of its {count} channels, and must label them all")
+    return Layout(labels, units, info.nominal_srate())
+
+
+def open_lsl_bci(wiring: EegOverLsl | ProbabilitiesOverLsl) -> LslBci:
+    """Raises InputError for a bad model or LSL configuration, which waiting would not cure."""
+    if isinstance(wiring, ProbabilitiesOverLsl):
+        return LslBci(wiring.stream, partial(ProbabilityInterpreter, wiring))
+    from .eeg.model_file import load_model
+
+    return LslBci(wiring.stream, partial(EegInterpreter, wiring, load_model(Path(wiring.model))))

@@ -1,0 +1,246 @@
+"""Checking each device of a profile: whether it is there, its rate, and the cure if it fails."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from ..config.devices import ControlsWiring, ImuWiring, P24Wiring, SleeveWiring, TagWiring
+from ..config.errors import InputError
+from ..config.profile import Profile
+from . import probe
+from .controls import open_controls
+from .imu import Site, imu_stream
+from .readings import (
+    BciReading,
+    ButtonReading,
+    ForceReading,
+    ImuReading,
+    JoystickReading,
+    Reading,
+    TagReading,
+)
+from .registry import open_sensor
+from .sensor import Driver
+from .serial_sensor import SerialSensor, explain_port
+
+FIRST_READING_S = 4.0  # an Arduino restarts when its port is opened, and LSL takes a while to find a stream
+MEASURE_S = 2.0
+MIN_CONTROLS_HZ = 45.0  # 50 Hz, less what a short count can be out by; so too the next two
+MIN_IMU_HZ = 45.0
+MIN_BCI_HZ = 1.8
+MIN_TAG_HZ = 2.0
+MIN_FORCE_HZ = 5.0
+LOW_BATTERY_PCT = 10
+STABLE_PORTS = Path("/dev/serial/by-id")
+
+Kind = TypeVar("Kind")
+
+
+class Finding(NamedTuple):
+    device: str  # its key in the profile
+    found: bool
+    rate_hz: float | None = None
+    detail: str = ""
+    cure: str = ""  # empty if nothing is wrong
+
+
+def examine(profile: Profile) -> list[Finding]:
+    """Listen to all the devices at once for a few seconds. It cannot stimulate: see `probe`."""
+    devices = profile.devices
+    checks: list[Callable[[], Sequence[Finding]]] = []
+    if devices.stimulator:
+        checks.append(partial(_stimulator, devices.stimulator, profile))
+    if devices.controls:
+        checks.append(partial(_controls, devices.controls, profile))
+    if devices.imus:
+        checks += [partial(_imu, devices.imus.elbow, "elbow"), partial(_imu, devices.imus.wrist, "wrist")]
+    if devices.tags:
+        checks.append(partial(_tags, devices.tags, profile))
+    if devices.bci:
+        checks.append(partial(_bci, profile))
+    with ThreadPoolExecutor(len(checks) + 1) as pool:
+        findings = [finding for results in pool.map(lambda check: check(), checks) for finding in results]
+    return findings + _unwired(profile)
+
+
+def _unwired(profile: Profile) -> list[Finding]:
+    worn = profile.sensors
+    needed = {
+        "stimulator": True,
+        "controls": worn.joystick or worn.stop_button,
+        "imus": worn.imus,
+        "tags": worn.tags and profile.objects,
+        "bci": worn.bci,
+    }
+    return [
+        Finding(name, False, cure=f"The profile needs it and has no devices.{name}. See docs/devices.md.")
+        for name, is_needed in needed.items()
+        if is_needed and getattr(profile.devices, name) is None
+    ]
+
+
+def _stimulator(wiring: SleeveWiring | P24Wiring, profile: Profile) -> list[Finding]:
+    answers, failure = probe.ask_stimulator(wiring.port, wiring.driver, MEASURE_S)
+    if not answers:
+        problem = explain_port(wiring.port, failure) if failure else ""
+        return [_missing("stimulator", wiring.port, wiring.driver, problem)]
+    name, status = answers[-1][1]
+    cures = []
+    if status.stop_pressed:
+        cures.append("Its stop switch is pressed, or was. Release it.")
+    if status.bad_pads:
+        cures.append(f"Pads {', '.join(map(str, status.bad_pads))} had lost contact. Refit the sleeve.")
+    if status.error:
+        cures.append(f"It is not fit for use: {status.error}. Restart it, and check its firmware.")
+    if isinstance(wiring, P24Wiring):
+        cures += _miswired(wiring, profile)
+    if not profile.sleeve.fitted:
+        cures.append("The pads and currents are not yet this wearer's. Set them, and then sleeve.fitted.")
+    detail = f"{probe.NAMES[wiring.driver]}, {name[:40]!r}"
+    return [Finding("stimulator", True, _rate_hz([time_s for time_s, _ in answers]), detail, " ".join(cures))]
+
+
+def _miswired(wiring: P24Wiring, profile: Profile) -> list[str]:
+    cures = []
+    for name, function in profile.sleeve.functions.items():
+        try:
+            for pad in {pad for site in function.sites for pad in site.pads}:
+                wiring.channel_between(pad, profile.sleeve.returns_of(function))
+        except ValueError as error:
+            cures.append(f"It cannot deliver sleeve.functions.{name}: {error}. Correct one or the other.")
+    return cures[:3]
+
+
+def _controls(wiring: ControlsWiring, profile: Profile) -> list[Finding]:
+    readings, problem = _listen(open_controls(wiring))
+    if not readings:
+        return [_missing("controls", wiring.port, "controls", problem)]
+    buttons, joystick = _only(ButtonReading, readings), _only(JoystickReading, readings)
+    rate_hz = _rate_hz([reading.time_s for reading in buttons or joystick])
+    cures = _too_slow(rate_hz, MIN_CONTROLS_HZ, "Send a line every 10 ms.")
+    parts = {"joystick": joystick, "stop_button": buttons}
+    for name, heard in parts.items():
+        if getattr(profile.sensors, name) and not heard:
+            cures.append(f"Its lines have no {name}. Connect one, or set sensors.{name} to null.")
+    if buttons and buttons[-1].pressed:
+        cures.append("The stop button is pressed. Release it, or check its wire.")
+    detail = " and ".join(name.replace("_", " ") for name, heard in parts.items() if heard)
+    return [Finding("controls", True, rate_hz, detail, " ".join(cures))]
+
+
+def _imu(wiring: ImuWiring, site: Site) -> list[Finding]:
+    readings, problem = _listen(SerialSensor(imu_stream(wiring, site)))
+    samples = _only(ImuReading, readings)
+    if not samples:
+        return [_missing(f"imus.{site}", wiring.port, wiring.driver, problem, wiring.baud)]
+    rate_hz = _rate_hz([sample.time_s for sample in samples])
+    cures = _too_slow(rate_hz, MIN_IMU_HZ, "Set it to 100 Hz with its maker's program.")
+    gravity_g = statistics.median(math.hypot(*sample.accel_g) for sample in samples)
+    if abs(gravity_g - 1) > 0.15:
+        cures.append(f"It reads {gravity_g:.2f} g. Keep it still, and calibrate it with its maker's program.")
+    if wiring.mounting is None:
+        cures.append("Its mounting is not known. Run `cograsp imu calibrate`.")
+    return [Finding(f"imus.{site}", True, rate_hz, probe.NAMES[wiring.driver], " ".join(cures))]
+
+
+def _tags(wiring: TagWiring, profile: Profile) -> list[Finding]:
+    from .tags import TagSensor
+
+    tags = {thing.tag: name for name, thing in profile.objects.items()}
+    sensor = TagSensor(wiring, list(tags))
+    readings, problem = _listen(sensor, 2 * MEASURE_S)
+    if not sensor.has_scanned:
+        return [Finding("tags", False, cure=problem or "BlueZ does not answer. Restart bluetooth.service.")]
+    strangers = [tag for tag in wiring.connect if tag not in tags]
+    cure = f"No object has the tag {strangers[0]}. Correct devices.tags.connect." if strangers else ""
+    unknown = f"; also in range: {', '.join(sensor.strangers)}" if sensor.strangers else ""
+    findings = [Finding("tags", True, None, f"the adapter scans{unknown}", cure)]
+    for tag, name in tags.items():
+        heard = [reading for reading in _only(TagReading, readings) if reading.tag == tag]
+        if not heard:
+            cure = f"{tag} is not heard. Bring it near, check its battery, or correct its tag in the profile."
+            findings.append(Finding(f"objects.{name}", False, cure=cure))
+            continue
+        rate_hz = _rate_hz([reading.time_s for reading in heard])
+        cures = _too_slow(rate_hz, MIN_TAG_HZ, "Set it to advertise every 100 ms, also while connected.")
+        details = [f"{statistics.median(reading.rssi_dbm for reading in heard):.0f} dBm"]
+        if (battery_pct := heard[-1].battery_pct) is not None:
+            details.append(f"battery {battery_pct} %")
+            cures += ["Its battery is low. Change it."] * (battery_pct <= LOW_BATTERY_PCT)
+        if forces := [reading for reading in _only(ForceReading, readings) if reading.tag == tag]:
+            force_hz = _rate_hz([reading.time_s for reading in forces])
+            details.append(f"{forces[-1].force_n:.1f} N at {force_hz:.0f} Hz")
+            cures += _too_slow(force_hz, MIN_FORCE_HZ, "Set it to notify its force every 50 ms.")
+        elif tag in wiring.connect and battery_pct is None:
+            why = sensor.link_problems.get(tag, "it gives no value")
+            cures.append(f"Connecting failed: {why}. Disconnect it from any phone, or take it off `connect`.")
+        findings.append(Finding(f"objects.{name}", True, rate_hz, ", ".join(details), " ".join(cures)))
+    return findings
+
+
+def _bci(profile: Profile) -> list[Finding]:
+    try:
+        readings, problem = _listen(open_sensor("bci", profile.devices))
+    except InputError as error:
+        return [Finding("bci", False, cure=str(error))]
+    outputs = _only(BciReading, readings)
+    if not outputs:
+        return [Finding("bci", False, cure=problem or "It sends nothing. Start it.")]
+    rate_hz, last = _rate_hz([output.time_s for output in outputs]), outputs[-1]
+    cures = _too_slow(rate_hz, MIN_BCI_HZ, "Have it send ten outputs a second.") + [problem] * bool(problem)
+    commands = sorted(event.command for event in profile.events.values() if event.kind == "bci")
+    if not set(commands).intersection(last.probabilities):
+        cures.append(f"No class is one of the profile's commands ({', '.join(commands)}). Rename them.")
+    detail = f"classes {', '.join(map(repr, last.probabilities))}"
+    return [Finding("bci", True, rate_hz, detail, " ".join(cures))]
+
+
+def _listen(sensor: Driver, seconds: float = MEASURE_S) -> tuple[list[Reading], str]:
+    """What a sensor reads in the `seconds` from its first reading, and its problem at the end."""
+    readings: list[Reading] = []
+    with closing(sensor):
+        end_s = time.monotonic() + FIRST_READING_S
+        while time.monotonic() < end_s:
+            if (batch := sensor.read(0.05)) and not readings:
+                end_s = time.monotonic() + seconds
+            readings += batch
+        return readings, sensor.problem
+
+
+def _missing(device: str, port: str, expected: str, problem: str, baud: int = 0) -> Finding:
+    """The finding for a serial device that gave nothing; `problem` is why its port would not open."""
+    if problem:
+        if not Path(port).exists() and (present := sorted(map(str, STABLE_PORTS.glob("*")))):
+            problem += f" These ports are there: {', '.join(present)}."
+        return Finding(device, False, cure=problem)
+    kind, heard_baud = probe.identify(port)
+    if kind == "silence":
+        cure = f"{port} opens, but nothing there answers. Switch the device on, and check its cable and port."
+    elif kind == "noise":
+        cure = f"What talks on {port} is not {probe.NAMES[expected]}. Correct the port in the profile."
+    elif kind != expected:
+        cure = f"{port} is {probe.NAMES[kind]}, not {probe.NAMES[expected]}. Correct the port or the driver."
+    elif heard_baud and heard_baud != (baud or probe.BAUDS[0]):
+        cure = f"It talks at {heard_baud} baud. Set it to {baud or probe.BAUDS[0]}, and to 100 Hz."
+    else:
+        cure = "It talks, but too seldom or with a clock that does not run. Have it send every 10 ms."
+    return Finding(device, kind == expected, cure=cure)
+
+
+def _only(kind: type[Kind], readings: Sequence[Reading]) -> list[Kind]:
+    return [reading for reading in readings if isinstance(reading, kind)]
+
+
+def _rate_hz(times_s: Sequence[float]) -> float:
+    span_s = times_s[-1] - times_s[0]
+    return round((len(times_s) - 1) / span_s, 1) if span_s > 0 else 0.0
+
+
+def _too_slow(rate_hz: float, least_hz: float, advice: str) -> list[str]:
+    return [f"{rate_hz:g} Hz is too slow. {advice}"] if rate_hz < least_hz else []
