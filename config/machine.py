@@ -1,0 +1,107 @@
+"""The action state machine as a profile declares it."""
+
+from collections.abc import Collection, Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from .base import Name, Section
+from .errors import suggest
+from .jsonfile import Problem
+
+STOPPED = "stopped"  # reported while the stop holds; it is outside the machine
+
+Posture = Literal["relaxed", "open", "grasp"]
+Thresholds = Annotated[dict[Name, Annotated[float, Field(gt=0, le=1)]], Field(max_length=16)]
+
+
+class State(Section):
+    posture: Posture = "relaxed"
+    on_entry: Literal["next_grasp", "next_wrist_position"] | None = None
+    after_s: float | None = Field(None, ge=0.05, le=600)
+    """How long the state lasts before it gives way to `then`."""
+    then: Name | None = None
+
+
+class Transition(Section):
+    """Its conditions name intentions, or events. An event with no evidence is never above a threshold."""
+
+    sources: tuple[Name, ...] = Field(min_length=1, max_length=64)
+    to: Name
+    when: Thresholds = Field(min_length=1)
+    """All of these must be at or above their thresholds."""
+    unless: Thresholds = {}
+    """None of these may be."""
+    dwell_s: float = Field(0.05, ge=0, le=10)
+    """How long the conditions must hold."""
+    countdown_s: float = Field(0.0, ge=0, le=10)
+    """How long the action is announced before it happens."""
+    cancel: Thresholds = {}
+    """Any of these ends the countdown."""
+    cancelled_to: Name | None = None
+    """The state after a cancel, or null to stay."""
+
+
+class Machine(Section):
+    rest: Name = "rest"
+    """The state at the start and after a stop."""
+    release: Name = "releasing"
+    """The state that lets go when the longest continuous stimulation is nearly reached."""
+    hysteresis: float = Field(0.2, ge=0, le=0.9)
+    """A condition that holds goes on holding until it falls by this share of its threshold."""
+    states: dict[Name, State] = Field(min_length=1, max_length=64)
+    transitions: dict[Name, Transition] = Field(max_length=256)
+    """An earlier one outranks a later one."""
+
+    def problems(self, intentions: Collection[str], events: Collection[str]) -> Iterator[Problem]:
+        misnamed = list(self._misnamed([*intentions, *events]))
+        yield from misnamed
+        if misnamed:
+            return
+        if STOPPED in self.states:
+            yield ("states", STOPPED), "this name belongs to the emergency stop. Choose another."
+        for name, state in self.states.items():
+            if (state.after_s is None) != (state.then is None):
+                yield ("states", name), "after_s and then go together. Give both or neither."
+            elif state.then and state.posture == "relaxed" and self.states[state.then].posture != "relaxed":
+                yield ("states", name, "then"), "a timer alone must not start a movement. Use a transition."
+        if self.states[self.rest].posture != "relaxed" or self.states[self.rest].then:
+            yield ("rest",), "this state must be relaxed and have no timer."
+        if self.states[self.release].then != self.rest:
+            yield ("release",), f'this state must end by itself: give it after_s and "then": "{self.rest}".'
+        for name, transition in self.transitions.items():
+            if self.rest in transition.sources and not any(key in intentions for key in transition.when):
+                yield ("transitions", name, "when"), "only an intention may leave rest. Name one here."
+        yield from self._traps()
+
+    def _misnamed(self, conditions: list[str]) -> Iterator[Problem]:
+        uses = [(("rest",), self.rest), (("release",), self.release)]
+        uses += [(("states", name, "then"), state.then) for name, state in self.states.items()]
+        for name, transition in self.transitions.items():
+            where = ("transitions", name)
+            uses += [((*where, "sources", index), state) for index, state in enumerate(transition.sources)]
+            uses += [((*where, "to"), transition.to), ((*where, "cancelled_to"), transition.cancelled_to)]
+            for field in ("when", "unless", "cancel"):
+                for key in getattr(transition, field):
+                    if key not in conditions:
+                        text = f"{key!r} is neither an intention nor an event. {suggest(key, conditions)}"
+                        yield (*where, field, key), text
+        for where, state in uses:
+            if state is not None and state not in self.states:
+                yield where, f"unknown state {state!r}. {suggest(state, self.states)}"
+
+    def _traps(self) -> Iterator[Problem]:
+        steps = {(name, state.then) for name, state in self.states.items()}
+        steps |= {(source, each.to) for each in self.transitions.values() for source in each.sources}
+        free = {self.rest}
+        while found := {source for source, target in steps if target in free} - free:
+            free |= found
+        for name in self.states:
+            if name not in free:
+                yield ("states", name), f"nothing leads from here back to {self.rest!r}. Add a way out."
+        for name, each in self.transitions.items():
+            if each.cancelled_to and self.states[each.cancelled_to].posture != "relaxed":
+                yield (
+                    ("transitions", name, "cancelled_to"),
+                    "a cancel must not move the hand. Name a relaxed state.",
+                )

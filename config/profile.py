@@ -1,0 +1,183 @@
+"""One wearer's profile: everything that the controller's behaviour depends on."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from . import jsonfile
+from .base import Label, Name, Section
+from .devices import Devices
+from .errors import InputError, suggest
+from .files import write_atomically
+from .hand import Hand, TaggedObject
+from .jsonfile import Document, Problem
+from .limits import Limits
+from .machine import Machine
+from .network import Network
+from .sensors import BciEvent, Event, HeldEvent, NearEvent, Sensors, StateEvent
+from .sleeve import Sleeve
+
+FORMAT_VERSION = 1
+DEFAULT = "joystick-eeg"
+MAX_OBJECTS = 1000
+_SHIPPED = Path(__file__).with_name("profiles")
+
+
+class Profile(Section):
+    """A cograsp profile. What it leaves out comes from the shipped profile that it extends."""
+
+    schema_: str | None = Field(None, alias="$schema", exclude=True)
+    """For editors; ignored."""
+    format_version: Literal[1] = FORMAT_VERSION
+    extends: str | None = None
+    """A shipped profile (joystick-eeg if left out), or null for a profile that is complete in itself."""
+    name: Label = "unnamed"
+    devices: Devices = Devices()
+    sensors: Sensors
+    objects: dict[Name, TaggedObject] = Field({}, max_length=MAX_OBJECTS)
+    events: dict[Name, Event] = Field(max_length=256)
+    network: Network
+    machine: Machine
+    hand: Hand
+    sleeve: Sleeve
+    limits: Limits = Limits()
+
+    def document(self) -> Document:
+        """The profile in full, as JSON data that depends on no shipped profile."""
+        return self.model_dump(mode="json")
+
+
+def shipped_profiles() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.json"))
+
+
+def load_profile(source: str | Path = DEFAULT) -> Profile:
+    """The checked profile in a file, or a shipped one by name. Raises InputError."""
+    path = Path(source)
+    if not path.exists():
+        if str(source) not in shipped_profiles():
+            names = ", ".join(shipped_profiles())
+            raise InputError(f"{source}: no such file, and not a shipped profile ({names}).")
+        path = _SHIPPED / f"{source}.json"
+    return parse_profile(jsonfile.read_document(path), str(source))
+
+
+def parse_profile(document: Document, source: str = "profile") -> Profile:
+    """The checked profile that JSON data describes. Raises InputError."""
+    jsonfile.check_version(document, FORMAT_VERSION, source)
+    profile = jsonfile.validate(Profile, _extended(document, source), source)
+    if problems := list(islice(_problems(profile), jsonfile.MAX_REPORTED)):
+        raise jsonfile.refuse(source, problems)
+    return profile
+
+
+def save_profile(profile: Profile, path: str | Path) -> None:
+    write_atomically(Path(path), (jsonfile.dumps(profile.document()) + "\n").encode())
+
+
+def profile_schema() -> Document:
+    """JSON Schema for profiles as they are written: any key may be left out, or null to remove it."""
+
+    def loosened(node: Any) -> Any:
+        if isinstance(node, list):
+            return [loosened(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        loose = {
+            "anyOf" if key == "oneOf" else key: loosened(value)
+            for key, value in node.items()
+            if key not in ("required", "discriminator")
+        }
+        if "patternProperties" in loose:
+            members = loose["patternProperties"].items()
+            loose["patternProperties"] = {key: {"anyOf": [value, {"type": "null"}]} for key, value in members}
+        return loose
+
+    schema = loosened(Profile.model_json_schema())
+    schema["properties"]["extends"]["default"] = DEFAULT
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _extended(document: Document, source: str) -> Document:
+    base = document.get("extends", DEFAULT)
+    if base is None:
+        return document
+    if base not in shipped_profiles():
+        text = f"{base!r:.60} is not a shipped profile. {suggest(str(base), shipped_profiles())}"
+        raise jsonfile.refuse(source, [(("extends",), text)])
+    inherited = _extended(jsonfile.read_document(_SHIPPED / f"{base}.json"), base)
+    return {**jsonfile.overlay(inherited, document), "extends": None}
+
+
+def _problems(profile: Profile) -> Iterator[Problem]:
+    sensed = [name for name, event in profile.events.items() if not isinstance(event, StateEvent)]
+    sections = {
+        "network": profile.network.problems(),
+        "machine": profile.machine.problems(profile.network.intentions, sensed),
+        "hand": profile.hand.problems(profile.sleeve.functions),
+        "sleeve": profile.sleeve.problems(profile.limits),
+        "sensors": _sensor_problems(profile),
+        "events": _event_problems(profile),
+        "objects": _object_problems(profile),
+    }
+    for section, problems in sections.items():
+        for where, text in problems:
+            yield (section, *where), text
+
+
+def _sensor_problems(profile: Profile) -> Iterator[Problem]:
+    bci, joystick = profile.sensors.bci, profile.sensors.joystick
+    if not bci and not joystick:
+        yield (), "the wearer has no way to command the hand. Add a bci or a joystick."
+    held = [name for name, event in profile.events.items() if isinstance(event, HeldEvent)]
+    if bci and bci.locked_by and bci.locked_by not in held:
+        yield ("bci", "locked_by"), f"{bci.locked_by!r} is not a held event. {suggest(bci.locked_by, held)}"
+    if joystick and joystick.stop_hold_s <= joystick.flick_max_s:
+        yield (
+            ("joystick", "stop_hold_s"),
+            f"a flick would stop the hand. Use more than {joystick.flick_max_s:g}.",
+        )
+
+
+def _event_problems(profile: Profile) -> Iterator[Problem]:
+    states, nodes, joystick = profile.machine.states, profile.network.nodes, profile.sensors.joystick
+    used = {*nodes, profile.sensors.bci and profile.sensors.bci.locked_by}
+    for each in profile.machine.transitions.values():
+        used.update(each.when, each.unless, each.cancel)
+    commands: dict[str, str] = {}
+    for name, event in profile.events.items():
+        if name in profile.network.intentions:
+            yield (name,), "an intention has this name. Rename one of them."
+        elif name not in used and not isinstance(event, HeldEvent):
+            yield (name,), f"no node or transition uses this event. {suggest(name, nodes)}"
+        if isinstance(event, StateEvent):
+            for index, state in enumerate(event.states):
+                if state not in states:
+                    yield (name, "states", index), f"unknown state {state!r}. {suggest(state, states)}"
+        elif isinstance(event, NearEvent) and event.object and event.object not in profile.objects:
+            yield (
+                (name, "object"),
+                f"unknown object {event.object!r}. {suggest(event.object, profile.objects)}",
+            )
+        elif isinstance(event, HeldEvent) and joystick and event.direction == joystick.stop_direction:
+            yield (name, "direction"), "holding the joystick this way is the emergency stop. Choose another."
+        elif isinstance(event, BciEvent) and commands.setdefault(event.command, name) != name:
+            yield (
+                (name, "command"),
+                f"{commands[event.command]!r} has it too, so it would count twice. Keep one.",
+            )
+
+
+def _object_problems(profile: Profile) -> Iterator[Problem]:
+    owners: dict[str, str] = {}
+    for name, thing in profile.objects.items():
+        if thing.grasp not in profile.hand.grasps:
+            yield (
+                (name, "grasp"),
+                f"unknown grasp {thing.grasp!r}. {suggest(thing.grasp, profile.hand.grasps)}",
+            )
+        if owners.setdefault(thing.tag, name) != name:
+            yield (name, "tag"), f"{owners[thing.tag]!r} has this tag too. Give each object its own."

@@ -1,0 +1,160 @@
+"""Which sensors the wearer has, and the binary events that are read from them."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from .base import Fraction, Name, Section
+
+Direction = Literal["forward", "back", "up", "down"]
+
+
+class Bci(Section):
+    locked_by: Name | None = "joystick_high"
+    """The event that locks the BCI out while it holds."""
+    onset_ratio: float = Field(4.0, ge=1.5, le=1000)
+    """The likelihood ratio at which a stream of probabilities counts as an attempt."""
+    detection_ratio: float = Field(10.0, ge=1.5, le=1000)
+    """The least likelihood ratio given to a detection by a BCI that has its own detector."""
+    hold_s: float = Field(0.6, ge=0.1, le=2)
+    """How long a brief attempt stays as evidence."""
+    min_quality: float = Field(0.3, ge=0.1, le=1)
+    """Below this signal quality the BCI counts as lost."""
+
+
+class Joystick(Section):
+    threshold: float = Field(0.4, ge=0.1, le=0.9)
+    """The deflection from neutral that counts as a gesture."""
+    flick_max_s: float = Field(0.6, ge=0.2, le=1.5)
+    """A longer deflection is not a flick."""
+    max_drift: float = Field(0.35, ge=0, le=0.5)
+    """How far from zero the neutral is followed."""
+    stop_direction: Direction = "down"
+    """Holding the joystick this way is an emergency stop."""
+    stop_hold_s: float = Field(0.8, ge=0.3, le=2)
+
+
+class StopButton(Section):
+    """A stop button. While it is silent it counts as pressed."""
+
+
+class Imus(Section):
+    moving_dps: float = Field(15.0, ge=2, le=100)
+    """The angular speed above which the arm is moving."""
+    shake_dps: float = Field(150.0, ge=60, le=1000)
+    """The angular speed of each swing of a deliberate shake."""
+
+
+class Tags(Section):
+    near_m: float = Field(0.16, ge=0.03, le=2)
+    """The distance from the sleeve's receiver within which an object is at hand."""
+    power_at_1m_dbm: float = Field(-59.0, ge=-100, le=0)
+    """For tags that do not advertise their own."""
+    scatter_db: float = Field(6.0, ge=1, le=20)
+    """The standard deviation of one reading of signal strength."""
+
+
+class Sensors(Section):
+    """A sensor that is null is not worn, and its events give no evidence."""
+
+    bci: Bci | None = None
+    joystick: Joystick | None = None
+    stop_button: StopButton | None = None
+    imus: Imus | None = None
+    tags: Tags | None = None
+
+
+class _Event(Section):
+    source: ClassVar[str]
+    is_command: ClassVar[bool] = False
+
+    reliability: Fraction = 1.0
+    """The power to which the event's likelihood ratio is raised: 0 ignores it."""
+
+
+class BciEvent(_Event):
+    """The BCI reports an attempt at one command."""
+
+    source, is_command = "bci", True
+    kind: Literal["bci"]
+    command: str = Field(min_length=1, max_length=80)
+
+
+class BciFitEvent(_Event):
+    """The EEG is clean and the wearer is not tired."""
+
+    source = "bci"
+    kind: Literal["bci_fit"]
+
+
+class FlickEvent(_Event):
+    """The joystick goes one way and straight back."""
+
+    source, is_command = "joystick", True
+    kind: Literal["flick"]
+    direction: Direction
+
+
+class HeldEvent(_Event):
+    """The joystick is held one way."""
+
+    source = "joystick"
+    kind: Literal["held"]
+    direction: Direction
+    for_s: float = Field(0.6, ge=0.1, le=10)
+
+
+class NearEvent(_Event):
+    """A tagged object is at hand."""
+
+    source = "tags"
+    kind: Literal["near"]
+    object: Name | None = None
+    """One object, or null for any."""
+
+
+class GripEvent(_Event):
+    """A tag feels the hand's grip."""
+
+    source = "force"
+    kind: Literal["grip"]
+    above_n: float = Field(1.0, gt=0, le=100)
+
+
+class MotionEvent(_Event):
+    """The arm is moving, or was lately."""
+
+    source = "imus"
+    kind: Literal["motion"]
+    within_s: float = Field(0.0, ge=0, le=60)
+
+
+class ShakeEvent(_Event):
+    """The arm is shaken on purpose. It counts only while no sound joystick or BCI is left."""
+
+    source, is_command = "imus", True
+    kind: Literal["shake"]
+
+
+class StateEvent(_Event):
+    """The action stage is in one of these states."""
+
+    source = "state"
+    kind: Literal["state"]
+    states: tuple[Name, ...] = Field(min_length=1, max_length=64)
+    within_s: float | None = Field(None, gt=0, le=600)
+    """True only this long after the state was entered."""
+
+
+Event = Annotated[
+    BciEvent
+    | BciFitEvent
+    | FlickEvent
+    | HeldEvent
+    | NearEvent
+    | GripEvent
+    | MotionEvent
+    | ShakeEvent
+    | StateEvent,
+    Field(discriminator="kind"),
+]

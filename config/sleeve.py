@@ -1,0 +1,116 @@
+"""The sleeve: its pads, and which of them move each part of the hand at each wrist angle."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+from pydantic import Field
+
+from .base import PAD_COUNT, Name, Pad, Section
+from .jsonfile import Problem
+from .limits import CEILING_PULSE_WIDTH_US, CEILING_RATE_HZ, Current, Limits
+
+MAX_FUNCTIONS = 12  # of a frame's 16 clusters, the rest are kept for feedback
+
+
+class Site(Section):
+    """The pads and currents that activate a function fully at one wrist angle."""
+
+    pronation_deg: float = Field(0.0, ge=-120, le=120)
+    pads: tuple[Pad, ...] = Field(min_length=1, max_length=16)
+    currents_ma: tuple[Current, ...] = Field(min_length=1, max_length=16)
+
+
+class Function(Section):
+    sites: tuple[Site, ...] = Field(min_length=1, max_length=25)
+    """By rising angle. Currents blend between neighbours and stay as they are beyond the ends."""
+    threshold: float = Field(0.45, ge=0, le=0.95)
+    """The share of the full current at which the muscle begins to pull."""
+    returns: tuple[Pad, ...] | None = Field(None, min_length=1, max_length=PAD_COUNT - 1)
+    """Null takes the sleeve's."""
+
+
+class Sleeve(Section):
+    """Pads count from 1, eight to a ring, from the ring at the elbow to the ring at the wrist."""
+
+    fitted: bool = False
+    """Whether the pads and currents were set for this wearer. A real stimulator needs true."""
+    pad_area_cm2: float = Field(4.3, ge=0.2, le=50)
+    load_ohm: float = Field(2000.0, ge=1000, le=20_000)
+    """The skin's impedance under one pad, for the power density."""
+    pulse_width_us: int = Field(300, ge=10, le=CEILING_PULSE_WIDTH_US)
+    rate_hz: float = Field(35.0, ge=1, le=CEILING_RATE_HZ)
+    returns: tuple[Pad, ...] = Field((57, 58, 59, 60, 61, 62, 63, 64), min_length=1, max_length=PAD_COUNT - 1)
+    functions: dict[Name, Function] = Field(min_length=1, max_length=MAX_FUNCTIONS)
+
+    def returns_of(self, function: Function) -> tuple[int, ...]:
+        return function.returns or self.returns
+
+    def problems(self, limits: Limits) -> Iterator[Problem]:
+        for key in ("pulse_width_us", "rate_hz"):
+            if getattr(self, key) > getattr(limits, key):
+                yield (key,), f"above limits.{key}. Use {getattr(limits, key):g} or less."
+        returns = {pad for function in self.functions.values() for pad in self.returns_of(function)}
+        for name, function in self.functions.items():
+            if len(set(self.returns_of(function))) < len(self.returns_of(function)):
+                where = ("functions", name, "returns") if function.returns else ("returns",)
+                yield where, "a pad is listed twice. Keep one."
+            if any(low.pronation_deg >= high.pronation_deg for low, high in pairwise(function.sites)):
+                yield ("functions", name, "sites"), "the angles must rise. Sort the sites by pronation_deg."
+            for index, site in enumerate(function.sites):
+                for where, text in _site_problems(site, self.returns_of(function), returns, limits):
+                    yield ("functions", name, "sites", index, *where), text
+        yield from self._density_problems(limits)
+
+    def _density_problems(self, limits: Limits) -> Iterator[Problem]:
+        """Judged with every function at its strongest at once, so no blend of them can trip the gate."""
+        duty = 2 * self.pulse_width_us * 1e-6 * self.rate_hz
+        squares: dict[int, float] = defaultdict(float)
+        for function in self.functions.values():
+            peaks: dict[int, float] = defaultdict(float)
+            returns = self.returns_of(function)
+            for site in function.sites:
+                back = [(pad, sum(site.currents_ma) / len(returns)) for pad in returns]
+                for pad, current_ma in [*zip(site.pads, site.currents_ma, strict=False), *back]:
+                    peaks[pad] = max(peaks[pad], current_ma)
+            for pad, current_ma in peaks.items():
+                squares[pad] += current_ma**2 * duty
+        allowed = limits.max_mean_square_ma2(self.pad_area_cm2, self.load_ohm)
+        for pad, square in sorted(squares.items()):
+            if square > allowed:
+                yield (
+                    ("functions",),
+                    f"pad {pad} could carry {square**0.5:.1f} mA rms, and the current and power densities "
+                    f"allow {allowed**0.5:.1f}. Lower its currents, the pulse width or the rate.",
+                )
+
+
+def _site_problems(
+    site: Site, own_returns: tuple[int, ...], all_returns: set[int], limits: Limits
+) -> Iterator[Problem]:
+    if len(site.pads) != len(site.currents_ma):
+        yield (
+            ("currents_ma",),
+            f"{len(site.currents_ma)} currents for {len(site.pads)} pads. Give one for each.",
+        )
+        return
+    for index, (pad, current_ma) in enumerate(zip(site.pads, site.currents_ma, strict=True)):
+        if pad in site.pads[:index]:
+            yield ("pads", index), f"pad {pad} is listed twice. Keep one."
+        if pad in all_returns:
+            yield ("pads", index), f"pad {pad} is also a return. Use it as one or the other."
+        if current_ma > (comfort_ma := limits.comfort_of(pad)):
+            text = f"{current_ma:g} mA is above pad {pad}'s comfort limit. Use {comfort_ma:g} or less."
+            yield ("currents_ma", index), text
+    total_ma = sum(site.currents_ma)
+    if total_ma > limits.current_ma:
+        yield (
+            ("currents_ma",),
+            f"{total_ma:g} mA in all is above limits.current_ma. Use {limits.current_ma:g} or less.",
+        )
+    weakest = min(own_returns, key=limits.comfort_of)
+    if total_ma / len(own_returns) > limits.comfort_of(weakest):
+        yield (
+            ("currents_ma",),
+            f"return pad {weakest} would pass its comfort limit. Use more returns or less current.",
+        )
