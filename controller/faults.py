@@ -1,0 +1,40 @@
+"""Every fault: whether it is hard or soft, and what the wearer is told.
+
+A hard fault ends the output at once and latches. A soft one is announced, and control goes on.
+"""
+
+from typing import NamedTuple
+
+
+class Fault(NamedTuple):
+    hard: bool
+    told: str
+
+
+FAULTS = {
+    "stop_button": Fault(True, "Stopped: the stop button was pressed."),
+    "stop_button_silent": Fault(True, "Stopped: the stop button is not answering. Check its cable."),
+    "stop_gesture": Fault(True, "Stopped by the joystick."),
+    "stop_command": Fault(True, "Stopped by the operator."),
+    "excess_force": Fault(True, "Stopped: the grip was too strong."),
+    "stimulator_stop": Fault(True, "Stopped at the stimulator."),
+    "stimulator_lost": Fault(True, "Stopped: the stimulator is not answering. Check its cable."),
+    "stimulator_error": Fault(True, "Stopped: the stimulator reports a fault."),
+    "electrode_error": Fault(True, "Stopped: a pad has lost contact. Check the sleeve."),
+    "limit_broken": Fault(True, "Stopped: the stimulation would have passed a limit."),
+    "invalid_value": Fault(True, "Stopped: the controller produced an invalid value."),
+    "stage_dead": Fault(True, "Stopped: a part of the controller is not answering."),
+    "unclean_exit": Fault(True, "Stopped: the controller was not shut down properly last time."),
+    "bci_lost": Fault(False, "The EEG is lost or too poor. Use the joystick, or shake your arm to let go."),
+    "joystick_lost": Fault(False, "The joystick is lost. Use the BCI, or shake your arm to let go."),
+    "tags_lost": Fault(False, "An object's tag is not heard. Choose the grasp yourself."),
+    "force_lost": Fault(False, "Grip force is not measured. Watch what you hold."),
+    "imus_lost": Fault(False, "The wrist angle is lost. The pads stay where they were."),
+    "time_limit": Fault(False, "The muscles need a pause. Put the object down: the hand will open."),
+    "recorder_gap": Fault(False, "Part of this use is not being recorded."),
+}
+
+
+def explain(cause: str, detail: str = "") -> str:
+    told = FAULTS[cause].told if cause in FAULTS else f"Stopped: {cause}."
+    return f"{told} ({detail})" if detail else told

@@ -1,0 +1,185 @@
+"""What lies between the bus and a stage: which messages it gets, and when it steps.
+
+It has no clock or socket either, so the daemon, the simulator and a replay all share it.
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..config.profile import Profile
+from ..devices.readings import Reading
+from ..devices.stimulation import Stimulator, StimulatorStatus
+from .messages import NEVER, Message
+from .stages.base import Stage
+from .topics import LIFE_SHIFT, PERIOD_S, SENSOR_TOPICS, TOPICS, InvalidMessage
+
+if TYPE_CHECKING:
+    from ..models.junction import Table
+
+STAGES = ("estop", "encoder", "intention", "action", "dynamics", "pattern", "gate")
+INBOX = 256  # messages of one topic between two steps; a flood loses its oldest
+EARLY_S = 0.02  # how far ahead of our clock a device's time stamp may be
+SLACK_S = 1e-6  # for rounding in times that should be equal
+PATIENCE = 1.5  # periods that a stage waits for what it follows, before it steps without
+
+
+def build_stage(name: str, profile: Profile, tables: "Mapping[str, Table]") -> Stage:
+    """Each import is here, so that a process loads only its own stage."""
+    match name:
+        case "estop":
+            from .stages.estop import EmergencyStop
+
+            return EmergencyStop(profile)
+        case "encoder":
+            from .stages.encoder import Encoder
+
+            return Encoder(profile)
+        case "intention":
+            from .stages.intention import Intention
+
+            return Intention(profile, tables)
+        case "action":
+            from .stages.action import ActionMachine
+
+            return ActionMachine(profile)
+        case "dynamics":
+            from .stages.dynamics import Dynamics
+
+            return Dynamics(profile)
+        case "pattern":
+            from .stages.pattern import Pattern
+
+            return Pattern(profile)
+        case "gate":
+            from .stages.gate import Gate
+
+            return Gate(profile)
+    raise KeyError(name)
+
+
+class Stamper:
+    """Numbers the messages of one publisher. `life` is how often it has been restarted."""
+
+    def __init__(self, life: int = 0) -> None:
+        self._first = life << LIFE_SHIFT
+        self._next: dict[str, int] = {}
+
+    def seq(self, topic: str) -> int:
+        seq = self._next.get(topic, self._first)
+        self._next[topic] = seq + 1
+        return seq
+
+    def message(self, topic: str, now_s: float, body: Any) -> Message[Any]:
+        return Message(topic, self.seq(topic), now_s, now_s, body)
+
+    def reading(self, now_s: float, reading: Reading) -> Message[Any]:
+        topic = SENSOR_TOPICS[type(reading)]
+        return Message(topic, self.seq(topic), now_s, reading.time_s, reading)
+
+
+class Runner:
+    def __init__(self, stage: Stage, life: int = 0) -> None:
+        self.stage = stage
+        self._stamper = Stamper(life)
+        self._inbox: dict[str, deque[tuple[Message[Any], bool]]] = {
+            topic: deque(maxlen=INBOX) for topic in stage.listens
+        }
+        self._newest = dict.fromkeys(stage.listens, -1)
+        self._paced_by_sensor = stage.follows in SENSOR_TOPICS.values()
+        self._invalid = ""
+        self._last: Message[Any] | None = None
+        self._stepped_s = NEVER
+        self._due_s = NEVER if stage.period_s else math.inf
+
+    def offer(self, message: Message[Any]) -> None:
+        """A message that repeats or lags behind a newer one is refused."""
+        topic, stage = message.topic, self.stage
+        if message.seq <= self._newest[topic]:
+            return
+        self._newest[topic] = message.seq
+        urgent = stage.is_urgent(message)
+        self._inbox[topic].append((message, urgent))
+        if message.invalid and topic == stage.follows:
+            self._invalid = message.invalid
+        if urgent or topic == stage.follows:
+            self._due_s = min(self._due_s, self._stepped_s + stage.min_gap_s)
+
+    def reject(self, error: InvalidMessage) -> None:
+        """A bad reading is no evidence. A bad message from a stage is a hard fault."""
+        if error.topic in self._inbox and error.topic not in SENSOR_TOPICS.values():
+            self._invalid, self._due_s = str(error), NEVER
+
+    def due_s(self, now_s: float) -> float:
+        """When `step` should next be called."""
+        return self._due_s
+
+    def step(self, now_s: float) -> list[Message[Any]]:
+        """The messages to publish."""
+        stage, invalid = self.stage, self._invalid
+        inputs: list[Message[Any]] = []
+        trigger: Message[Any] | None = None
+        for topic, waiting in self._inbox.items():
+            oldest_s = now_s - TOPICS[topic].stale_s
+            for message, urgent in waiting:
+                if urgent or oldest_s <= message.origin_s <= now_s + EARLY_S:  # no stop is too old
+                    inputs.append(message)
+                    trigger = message if topic == stage.follows else trigger
+        self._schedule(now_s, trigger is not None)
+        if trigger or stage.period_s:
+            for waiting in self._inbox.values():
+                waiting.clear()
+            if invalid:
+                stage.on_invalid(invalid)
+            body, heard = stage.step(now_s, inputs), tuple([(each.topic, each.seq) for each in inputs])
+            origin_s = trigger.origin_s if trigger else now_s
+            if self._paced_by_sensor:  # a lagging sensor must not make the whole loop look dead
+                origin_s = min(max(origin_s, now_s - 2 * PERIOD_S), now_s)
+        elif invalid and self._last:  # the last output carries the news down to the gate
+            body, heard, origin_s = self._last.body, (), self._last.origin_s
+        else:
+            return []
+        topic, self._invalid = stage.publishes, ""
+        self._last = Message(topic, self._stamper.seq(topic), now_s, origin_s, body, heard, invalid)
+        return [self._last]
+
+    def _schedule(self, now_s: float, triggered: bool) -> None:
+        period_s, self._stepped_s = self.stage.period_s, now_s
+        if period_s is None:
+            self._due_s = math.inf
+        elif triggered:
+            self._due_s = now_s + PATIENCE * period_s
+        else:
+            on_time = 0 <= now_s - self._due_s < period_s / 2
+            self._due_s = (self._due_s if on_time else now_s) + period_s
+
+    def close(self) -> None:
+        """Only the gate has anything to let go of."""
+
+
+class GateRunner(Runner):
+    """The only code that writes to a stimulator."""
+
+    def __init__(self, gate: Stage, stimulator: Stimulator, life: int = 0) -> None:
+        super().__init__(gate, life)
+        self._stimulator = stimulator
+        self._status: StimulatorStatus | None = None
+
+    def due_s(self, now_s: float) -> float:
+        return min(self._due_s, self._stimulator.due_s(now_s))
+
+    def step(self, now_s: float) -> list[Message[Any]]:
+        status = self._stimulator.poll(now_s)
+        if status == self._status and now_s < self._due_s - SLACK_S:
+            return []
+        self._status = status
+        report = self._stamper.message("stimulator", now_s, status)
+        self.offer(report)
+        [verdict] = super().step(now_s)
+        if verdict.body.write:
+            self._stimulator.send(verdict.body.frame, now_s)
+        return [report, verdict]
+
+    def close(self) -> None:
+        self._stimulator.close()

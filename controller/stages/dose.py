@@ -1,0 +1,65 @@
+"""The rules that one frame must keep, whatever came before it."""
+
+from ...config.base import PAD_COUNT
+from ...config.profile import Profile
+from ...devices.stimulation import MAX_CLUSTERS, Cluster, Frame
+
+ROUNDING = 1e-9  # of sums of floats that a profile puts exactly on a limit
+
+
+class BrokenRule(Exception):
+    """Says which rule, with the value."""
+
+
+class DoseRules:
+    """Every comparison is written so that NaN breaks the rule."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._limits = limits = profile.limits
+        self._comfort_ma = {pad: limits.comfort_of(pad) for pad in range(1, PAD_COUNT + 1)}
+        self._mean_square_ma2 = limits.max_mean_square_ma2(
+            profile.sleeve.pad_area_cm2, profile.sleeve.load_ohm
+        )
+
+    def peaks_ma(self, frame: Frame) -> dict[int, float]:
+        """Each pad's strongest pulse. Raises BrokenRule."""
+        if not frame.clusters:
+            return {}
+        if len(frame.clusters) > MAX_CLUSTERS:
+            raise BrokenRule(f"{len(frame.clusters)} clusters")
+        if not 0 < frame.rate_hz <= self._limits.rate_hz:
+            raise BrokenRule(f"a rate of {frame.rate_hz} Hz")
+        peaks: dict[int, float] = {}
+        squares: dict[int, float] = {}
+        for cluster in frame.clusters:
+            duty = 2 * cluster.pulse_width_us * 1e-6 * frame.rate_hz
+            for pad, current_ma in self._currents_ma(cluster):
+                if pad not in self._comfort_ma:
+                    raise BrokenRule(f"there is no pad {pad}")
+                if not 0 <= current_ma <= self._comfort_ma[pad] + ROUNDING:
+                    raise BrokenRule(f"{current_ma} mA on pad {pad}")
+                peaks[pad] = max(peaks.get(pad, 0.0), current_ma)
+                squares[pad] = squares.get(pad, 0.0) + current_ma * current_ma * duty
+        sources = {pad for cluster in frame.clusters for pad in cluster.pads}
+        if any(not sources.isdisjoint(cluster.returns) for cluster in frame.clusters):
+            raise BrokenRule("a pad is both source and return")
+        for pad, square in squares.items():
+            if square > self._mean_square_ma2 + ROUNDING:
+                raise BrokenRule(f"current or power density on pad {pad}")
+        return peaks
+
+    def _currents_ma(self, cluster: Cluster) -> list[tuple[int, float]]:
+        if not 0 < cluster.pulse_width_us <= self._limits.pulse_width_us:
+            raise BrokenRule(f"a pulse width of {cluster.pulse_width_us} µs")
+        if not cluster.returns or not cluster.pads or len(cluster.pads) != len(cluster.currents_ma):
+            raise BrokenRule("a cluster without returns, pads or a current for each pad")
+        if any(len(set(pads)) != len(pads) for pads in (cluster.pads, cluster.returns)):
+            raise BrokenRule("a pad is twice in a cluster")
+        total_ma = sum(cluster.currents_ma)
+        if not total_ma <= self._limits.current_ma + ROUNDING:
+            raise BrokenRule(f"{total_ma} mA in a cluster")
+        back_ma = total_ma / len(cluster.returns)
+        return [
+            *zip(cluster.pads, cluster.currents_ma, strict=True),
+            *[(pad, back_ma) for pad in cluster.returns],
+        ]

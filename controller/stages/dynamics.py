@@ -1,0 +1,74 @@
+"""The action state in; a smooth activation of each hand function out."""
+
+import math
+from dataclasses import dataclass
+
+from ...config.hand import Hand
+from ...config.profile import Profile
+from ..messages import NEVER, Action, Drive
+from .base import Inputs, Stage
+
+MAX_STEP_S = 0.05  # after a stall the movement goes on from where it was
+SMOOTHING = 0.15  # time constant, as a share of the time for a whole movement
+NEGLIGIBLE = 0.005
+
+
+def settling_s(hand: Hand) -> float:
+    """How long an activation can take to reach zero."""
+    return hand.move_s * (1 + SMOOTHING * math.log(1 / NEGLIGIBLE))
+
+
+@dataclass
+class _Motion:
+    """A ramp, then a low-pass: neither the level nor its slope jumps when the target changes."""
+
+    ramp: float = 0.0
+    level: float = 0.0
+
+
+class Dynamics(Stage):
+    publishes = "drive"
+    listens = ("action", "stop")
+    follows = "action"
+
+    def __init__(self, profile: Profile) -> None:
+        self._hand = profile.hand
+        self._motions = {name: _Motion() for name in profile.sleeve.functions}
+        self._action: Action | None = None
+        self._stopped = True
+        self._stepped_s = NEVER
+
+    def step(self, now_s: float, inputs: Inputs) -> Drive:
+        for message in inputs:
+            if message.topic == "action":
+                self._action = message.body
+            else:
+                self._stopped = message.body.stopped
+        assert self._action is not None
+        moves = min(now_s - self._stepped_s, MAX_STEP_S) / self._hand.move_s
+        self._stepped_s = now_s
+        if self._stopped:
+            self._motions = {name: _Motion() for name in self._motions}
+            return Drive({}, self._action.context)
+        targets, follow = self._targets(self._action), -math.expm1(-moves / SMOOTHING)
+        activations: dict[str, float] = {}
+        for name, motion in self._motions.items():
+            target = targets.get(name, 0.0)
+            if not target and not motion.level:
+                continue
+            motion.ramp += min(max(target - motion.ramp, -moves), moves)
+            motion.level += follow * (motion.ramp - motion.level)
+            if target or motion.level > NEGLIGIBLE:
+                activations[name] = min(max(motion.level, 0.0), 1.0)
+            else:
+                motion.ramp = motion.level = 0.0
+        return Drive(activations, self._action.context)
+
+    def _targets(self, action: Action) -> dict[str, float]:
+        if action.posture == "relaxed":
+            return {}
+        if action.posture == "open":
+            targets = dict(self._hand.open)
+        else:
+            targets = {name: level * action.effort for name, level in self._hand.grasps[action.grasp].items()}
+        return targets | self._hand.wrist_positions[action.wrist_position].activations

@@ -1,0 +1,147 @@
+"""Sensor readings in, probabilities of binary events out. A missing sensor gives no evidence."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...config import sensors
+from ...config.profile import Profile
+from ..messages import NEVER, Context, Evidence, Observation
+from ..topics import PERIOD_S, TOPICS
+from .base import Inputs, Stage
+from .bci import BciAttempts
+from .joystick import JoystickGestures
+from .motion import ArmMotion
+from .proximity import Proximity
+
+SURE = 0.9999
+GESTURE_S = 0.3  # how long a flick or a shake stays as evidence
+SOUND_BCI = 0.8  # general reliability under which the wearer may need the shake to let go
+
+
+class Encoder(Stage):
+    publishes = "evidence"
+    listens = ("joystick", "imu", "tag", "force", "bci")
+    follows = "joystick"
+    period_s = PERIOD_S
+    min_gap_s = PERIOD_S / 2
+
+    def __init__(self, profile: Profile) -> None:
+        self._worn = worn = profile.sensors
+        commands = [event.command for event in profile.events.values() if event.kind == "bci"]
+        # A sensor that is not worn is never updated, so it is simply never alive.
+        self._bci = BciAttempts(worn.bci or sensors.Bci(), commands)
+        self._joystick = JoystickGestures(worn.joystick or sensors.Joystick())
+        self._arm = ArmMotion(worn.imus or sensors.Imus(), profile)
+        self._proximity = Proximity(worn.tags or sensors.Tags(), profile.objects)
+        self._tags = {thing.tag for thing in profile.objects.values()}
+        self._forces: dict[str, tuple[float, float]] = {}  # by tag: newtons, time
+        self._weighed: set[str] = set()  # tags that have shown that they measure force
+        self._tag_of = {name: thing.tag for name, thing in profile.objects.items()}
+        lock = profile.events.get(worn.bci.locked_by or "") if worn.bci else None
+        self._lock = lock if isinstance(lock, sensors.HeldEvent) else None
+        self._events: list[tuple[str, Any, Callable[[float, Any], Observation | None]]] = [
+            (name, event, getattr(self, f"_observe_{event.kind}"))
+            for name, event in profile.events.items()
+            if event.kind != "state"
+        ]
+        self._locked = False
+        self._started_s: float | None = None
+
+    def step(self, now_s: float, inputs: Inputs) -> Evidence:
+        worn = self._worn
+        for message in inputs:
+            time_s, reading = message.origin_s, message.body
+            if message.topic == "imu" and worn.imus:
+                self._arm.update(time_s, reading)
+            elif message.topic == "joystick" and worn.joystick:
+                self._joystick.update(time_s, reading.forward, reading.up)
+            elif message.topic == "tag" and worn.tags:
+                self._proximity.update(time_s, reading)
+            elif message.topic == "force" and worn.tags and reading.tag in self._tags:
+                self._forces[reading.tag] = reading.force_n, time_s
+                self._weighed.add(reading.tag)
+            elif message.topic == "bci" and worn.bci:
+                self._bci.update(time_s, reading)
+        self._proximity.expire(now_s)
+        oldest_s = now_s - TOPICS["force"].stale_s
+        self._forces = {tag: force for tag, force in self._forces.items() if force[1] >= oldest_s}
+        lock = self._lock and self._observe_held(now_s, self._lock)
+        self._locked = lock is not None and lock.probability > 0.5
+        if self._locked:
+            self._bci.forget()
+        events = {name: seen for name, event, observe in self._events if (seen := observe(now_s, event))}
+        pronation_deg, force = self._arm.pronation_deg(now_s), self._force()
+        faults = self._soft_faults(now_s, pronation_deg)
+        return Evidence(events, Context(pronation_deg, force and force[0], self._proximity.object, faults))
+
+    def _force(self) -> tuple[float, float] | None:
+        """On the object at hand. Other tags lie on the table, and say nothing about this grip."""
+        return self._forces.get(self._tag_of.get(self._proximity.object or "", ""))
+
+    def _soft_faults(self, now_s: float, pronation_deg: float | None) -> tuple[str, ...]:
+        if self._started_s is None:
+            self._started_s = now_s
+        if now_s - self._started_s < TOPICS["bci"].stale_s:  # every sensor gets its time to speak
+            return ()
+        worn, at_hand = self._worn, self._tag_of.get(self._proximity.object or "")
+        lost = (
+            ("bci_lost", worn.bci and not self._bci.alive(now_s)),
+            ("joystick_lost", worn.joystick and not self._joystick.alive(now_s)),
+            ("tags_lost", worn.tags and self._tags and self._proximity.lost),
+            ("force_lost", at_hand in self._weighed and at_hand not in self._forces),
+            ("imus_lost", worn.imus and pronation_deg is None),
+        )
+        return tuple([name for name, is_lost in lost if is_lost])
+
+    def _observe_bci(self, now_s: float, event: sensors.BciEvent) -> Observation | None:
+        if self._locked or not self._bci.alive(now_s):
+            return None
+        return self._bci.observe(now_s, event.command, event.reliability)
+
+    def _observe_bci_fit(self, now_s: float, event: sensors.BciFitEvent) -> Observation | None:
+        if not self._bci.alive(now_s):
+            return None
+        return Observation(self._bci.fitness_now, event.reliability, now_s - self._bci.heard_s)
+
+    def _observe_flick(self, now_s: float, event: sensors.FlickEvent) -> Observation | None:
+        if not self._joystick.alive(now_s):
+            return None
+        flick = self._joystick.flick
+        made_s = flick.time_s if flick.direction == event.direction else NEVER
+        return _gesture(now_s, made_s, self._joystick.heard_s, flick.clarity, event.reliability)
+
+    def _observe_held(self, now_s: float, event: sensors.HeldEvent) -> Observation | None:
+        if not self._joystick.alive(now_s):
+            return None
+        held = self._joystick.held_s(event.direction) >= event.for_s
+        return Observation(SURE if held else 1 - SURE, event.reliability, now_s - self._joystick.heard_s)
+
+    def _observe_near(self, now_s: float, event: sensors.NearEvent) -> Observation | None:
+        near = self._proximity.near(event.object)
+        return near and Observation(near[0], event.reliability, now_s - near[1])
+
+    def _observe_grip(self, now_s: float, event: sensors.GripEvent) -> Observation | None:
+        if (force := self._force()) is None:
+            return None
+        odds = (max(force[0], 0.0) / event.above_n) ** 4
+        return Observation(odds / (1 + odds), event.reliability, now_s - force[1])
+
+    def _observe_motion(self, now_s: float, event: sensors.MotionEvent) -> Observation | None:
+        if not self._arm.alive(now_s):
+            return None
+        lately = event.within_s > 0 and now_s - self._arm.moved_s <= event.within_s
+        return Observation(SURE if lately else self._arm.moving, event.reliability, now_s - self._arm.heard_s)
+
+    def _observe_shake(self, now_s: float, event: sensors.ShakeEvent) -> Observation | None:
+        sound_bci = self._bci.alive(now_s) and self._bci.fitness >= SOUND_BCI
+        if sound_bci or self._joystick.alive(now_s) or not self._arm.alive(now_s):
+            self._arm.shaken_s = NEVER  # a shake made before a channel was lost was not meant
+            return None
+        return _gesture(now_s, self._arm.shaken_s, self._arm.heard_s, 1.0, event.reliability)
+
+
+def _gesture(now_s: float, made_s: float, heard_s: float, clarity: float, reliability: float) -> Observation:
+    if now_s - made_s > GESTURE_S:
+        return Observation(1 - SURE, reliability, now_s - heard_s)
+    odds = (SURE / (1 - SURE)) ** clarity
+    return Observation(odds / (1 + odds), reliability, now_s - made_s, episode=1 + abs(round(made_s * 1000)))

@@ -1,0 +1,122 @@
+"""The emergency-stop estimator. It hears its inputs directly, so no inference stands in its way."""
+
+from typing import Any
+
+from ...config.profile import Profile
+from ...devices.readings import ForceReading
+from ..messages import NEVER, Action, GateReport, Message, Operator, Stop
+from ..topics import PERIOD_S, STALE_S
+from .base import Inputs, Stage
+from .joystick import JoystickGestures
+from .latch import DEAD_S, Latch
+
+
+class EmergencyStop(Stage):
+    publishes = "stop"
+    listens = ("operator", "gate", "action", "button", "joystick", "force")
+    period_s = PERIOD_S
+
+    def __init__(self, profile: Profile) -> None:
+        self._settings = profile.sensors.joystick
+        self._joystick = JoystickGestures(self._settings) if self._settings else None
+        self._has_button = profile.sensors.stop_button is not None
+        self._objects = {thing.tag: (name, thing.max_force_n) for name, thing in profile.objects.items()}
+        self._max_force_n = profile.limits.grip_force_n
+        self._latch = Latch()
+        self._heard_s: dict[str, float] = {}
+        self._operator = Operator()
+        self._gate: GateReport | None = None
+        self._action: Action | None = None
+        self._pressed = False
+        self._overloaded: set[str] = set()  # tags whose last reading was too high
+        self._invalid = ""
+        self._resumed_s = self._answered_s = NEVER
+
+    def is_urgent(self, message: Message[Any]) -> bool:
+        if message.topic == "operator":
+            return message.body != self._operator
+        return message.topic == "button" and message.body.pressed and not self._latch.cause
+
+    def on_invalid(self, reason: str) -> None:
+        self._invalid = reason
+
+    def step(self, now_s: float, inputs: Inputs) -> Stop:
+        causes = [("invalid_value", self._invalid)] if self._invalid else []
+        self._invalid = ""
+        for message in inputs:
+            causes += self._hear(message)
+        stimulating = self._gate is not None and bool(self._gate.frame.clusters)
+        causes += self._standing_causes(now_s, stimulating)
+        asked_s = self._operator.resume_s
+        if asked_s > self._answered_s:  # a refused resume is not kept for later
+            self._answered_s = asked_s
+            if causes and self._latch.cause:
+                self._latch.cause, self._latch.detail = causes[0]
+            elif self._latch.resume(asked_s):
+                self._resumed_s = asked_s
+        if self._operator.stop_s >= self._resumed_s and self._operator.cause:
+            causes.append((self._operator.cause, self._operator.detail))
+        if self._gate and self._gate.cause and self._gate.latched_s >= self._resumed_s:
+            causes.append((self._gate.cause, self._gate.detail))
+        for cause, detail in causes:
+            self._latch.trip(now_s, cause, detail)
+        detail = self._latch.detail if self._latch.cause else self._waiting_for(now_s)
+        stopped = bool(self._latch.cause or detail)
+        return Stop(stopped, self._latch.cause, detail, self._resumed_s, self._answered_s)
+
+    def _hear(self, message: Message[Any]) -> list[tuple[str, str]]:
+        """Take in a message, and return the causes that may be over before this step ends."""
+        body = message.body
+        self._heard_s[message.topic] = message.origin_s
+        if message.topic == "operator":
+            self._operator = body
+        elif message.topic == "gate":
+            self._gate = body
+        elif message.topic == "action":
+            self._action = body
+        elif message.topic == "button":
+            self._pressed = body.pressed
+            return [("stop_button", "")] if body.pressed else []
+        elif message.topic == "force":
+            return self._weigh(body)
+        elif self._joystick:
+            self._joystick.update(message.origin_s, body.forward, body.up)
+        return []
+
+    def _weigh(self, reading: ForceReading) -> list[tuple[str, str]]:
+        """It takes two readings running, so that one garbled reading drops nothing."""
+        if reading.tag not in self._objects:
+            return []
+        name, own_limit_n = self._objects[reading.tag]
+        limit_n = self._max_force_n
+        if self._action and self._action.object == name:
+            limit_n = min(limit_n, own_limit_n or limit_n)
+        if not (self._action and self._action.posture == "grasp" and reading.force_n > limit_n):
+            self._overloaded.discard(name)
+        elif name in self._overloaded:
+            return [("excess_force", f"{reading.force_n:.0f} N on {name}, limit {limit_n:g} N")]
+        else:
+            self._overloaded.add(name)
+        return []
+
+    def _standing_causes(self, now_s: float, stimulating: bool) -> list[tuple[str, str]]:
+        causes = [("stop_button", "")] if self._pressed else []
+        if self._has_button and "button" in self._heard_s:
+            allowed_s = STALE_S if stimulating else DEAD_S
+            if now_s - self._heard_s["button"] > allowed_s:
+                causes.append(("stop_button_silent", ""))
+        if self._joystick and self._settings and self._joystick.alive(now_s):
+            held_s = self._joystick.held_s(self._settings.stop_direction)
+            if held_s >= self._settings.stop_hold_s:
+                causes.append(("stop_gesture", ""))
+        return causes
+
+    def _waiting_for(self, now_s: float) -> str:
+        """The hand does not move until every way of stopping it is known to work."""
+        if "operator" not in self._heard_s:
+            return "the supervisor"
+        if self._gate is None:
+            return "the gate"
+        if self._has_button and now_s - self._heard_s.get("button", NEVER) > STALE_S:
+            return "the stop button"
+        return self._gate.waiting_for

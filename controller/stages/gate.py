@@ -1,0 +1,128 @@
+"""The gate: a pattern in; the same pattern, or silence, out. It is silent unless all is well."""
+
+from typing import Any
+
+from ...config.profile import Profile
+from ...devices.stimulation import FRAME_LIFETIME_S, SILENCE, Frame, StimulatorStatus
+from ..messages import NEVER, GateReport, Message
+from ..topics import PERIOD_S, STALE_S
+from .base import Inputs, Stage
+from .dose import BrokenRule, DoseRules
+from .latch import DEAD_S, Latch
+
+RISE_TOLERANCE_MA = 0.5  # for rounding; it does not add up from frame to frame
+WATCHED = {"operator": "the supervisor", "stop": "the emergency stop", "pattern": "the control loop"}
+
+
+class Gate(Stage):
+    publishes = "gate"
+    listens = ("operator", "stop", "stimulator", "pattern")
+    follows = "pattern"
+    period_s = PERIOD_S
+
+    def __init__(self, profile: Profile) -> None:
+        self._limits = profile.limits
+        self._rules = DoseRules(profile)
+        self._latch = Latch()
+        self._invalid = ""
+        self._heard_s: dict[str, float] = {}
+        self._stopped = True
+        self._linked = False
+        self._ever_armed = False
+        self._armed = False
+        self._frame = SILENCE
+        self._written_s = NEVER
+        self._made_s = NEVER  # the time stamp of the last pattern that passed
+        self._envelope_ma: dict[int, float] = {}  # what each pad may rise from
+        self._busy_since_s = self._busy_until_s = NEVER
+
+    def is_urgent(self, message: Message[Any]) -> bool:
+        return message.topic == "stop" and message.body.stopped and self._armed
+
+    def on_invalid(self, reason: str) -> None:
+        self._invalid = reason
+
+    def step(self, now_s: float, inputs: Inputs) -> GateReport:
+        pattern: Message[Frame] | None = None
+        for message in inputs:
+            self._heard_s[message.topic] = message.origin_s
+            if message.topic == "pattern":
+                pattern = message
+            elif message.topic == "stimulator":
+                self._hear_stimulator(now_s, message.body)
+            elif message.topic == "stop":
+                self._stopped = message.body.stopped
+                self._armed &= not self._stopped
+                self._latch.resume(message.body.resumed_s)
+        if self._invalid:
+            self._latch.trip(now_s, "invalid_value", self._invalid)
+            self._invalid = ""
+        waiting_for = self._watch(now_s)
+        if waiting_for or self._stopped or self._latch.cause:
+            self._armed = False
+        elif pattern and not self._armed:
+            # Only silence arms it, so the output never begins in the middle of a movement.
+            self._armed = not pattern.body.clusters
+            self._ever_armed = True
+            waiting_for = "" if self._armed else "the hand to relax"
+        if pattern and self._armed:
+            self._judge(now_s, pattern)
+        if not self._armed:
+            self._frame, self._envelope_ma = SILENCE, {}
+        write = pattern is not None or not self._frame.clusters  # no frame is given a second lifetime
+        latch = self._latch
+        return GateReport(self._frame, write, waiting_for, latch.cause, latch.detail, latch.since_s)
+
+    def _hear_stimulator(self, now_s: float, status: StimulatorStatus) -> None:
+        self._linked = status.linked
+        if status.stop_pressed:
+            self._latch.trip(now_s, "stimulator_stop")
+        if status.bad_pads:
+            self._latch.trip(now_s, "electrode_error", f"pad {', '.join(map(str, status.bad_pads))}")
+        if status.error:
+            self._latch.trip(now_s, "stimulator_error", status.error)
+        if self._ever_armed and not status.linked:
+            self._latch.trip(now_s, "stimulator_lost")
+
+    def _watch(self, now_s: float) -> str:
+        """What is late or not yet there. While current flows, being late is being dead."""
+        stimulating = bool(self._frame.clusters)
+        if stimulating and now_s - self._written_s > FRAME_LIFETIME_S:
+            self._latch.trip(now_s, "stage_dead", "the control loop")
+        for topic, name in WATCHED.items():
+            age_s = now_s - self._heard_s.get(topic, NEVER)
+            if age_s > STALE_S:
+                if stimulating or (self._ever_armed and age_s > DEAD_S):
+                    self._latch.trip(now_s, "stage_dead", name)
+                return name
+        return "" if self._linked else "the stimulator"
+
+    def _judge(self, now_s: float, pattern: Message[Frame]) -> None:
+        try:
+            peaks_ma = self._rules.peaks_ma(pattern.body)
+            self._check_rise(pattern.time_s, peaks_ma)
+            if peaks_ma:
+                self._check_duration(now_s)
+        except BrokenRule as error:
+            self._latch.trip(now_s, "limit_broken", str(error))
+            self._armed = False
+            return
+        self._frame, self._written_s, self._made_s = pattern.body, now_s, pattern.time_s
+
+    def _check_rise(self, made_s: float, peaks_ma: dict[int, float]) -> None:
+        """By the patterns' own times, which are never more than STALE_S from ours."""
+        rise_ma = self._limits.rise_ma_per_s * min(made_s - self._made_s, STALE_S)
+        envelope_ma: dict[int, float] = {}
+        for pad, peak_ma in peaks_ma.items():
+            allowed_ma = self._envelope_ma.get(pad, 0.0) + rise_ma
+            if peak_ma > allowed_ma + RISE_TOLERANCE_MA:
+                raise BrokenRule(f"pad {pad} rose too fast, to {peak_ma} mA")
+            envelope_ma[pad] = min(peak_ma, allowed_ma)
+        self._envelope_ma = envelope_ma
+
+    def _check_duration(self, now_s: float) -> None:
+        if now_s - self._busy_until_s >= self._limits.pause_s:
+            self._busy_since_s = now_s
+        if now_s + FRAME_LIFETIME_S - self._busy_since_s > self._limits.continuous_s:
+            raise BrokenRule(f"more than {self._limits.continuous_s:g} s without a pause")
+        self._busy_until_s = now_s + FRAME_LIFETIME_S

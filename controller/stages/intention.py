@@ -1,0 +1,96 @@
+"""Events and the action state in; what the wearer wants, how surely and how contested, out."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...config.profile import Profile
+from ...config.sensors import StateEvent
+from ...models.junction import JunctionTree, Table
+from ..messages import Action, Evidence, Intent, Observation
+from .base import Inputs, Stage
+
+MAX_LOG_RATIO = 14.0  # about a million to one: no evidence is certain, so none is impossible
+
+
+def logit(probability: float) -> float:
+    if not 0 < probability < 1:
+        return math.copysign(MAX_LOG_RATIO, probability - 0.5)
+    return min(max(math.log(probability / (1 - probability)), -MAX_LOG_RATIO), MAX_LOG_RATIO)
+
+
+class Intention(Stage):
+    publishes = "intent"
+    listens = ("evidence", "action")
+    follows = "evidence"
+
+    def __init__(self, profile: Profile, tables: Mapping[str, Table]) -> None:
+        self.intentions = profile.network.intentions
+        self.observed = [name for name in profile.events if name in tables]
+        self.tree = JunctionTree(tables, self.observed, self.intentions)
+        self._states = {
+            name: event for name, event in profile.events.items() if isinstance(event, StateEvent)
+        }
+        # One pass answers for all the evidence, for the state alone, and for the state with each source.
+        sources = [profile.events[name].source for name in self.observed]
+        others = sorted(set(sources) - {"state"})
+        rows = [set(sources), {"state"}, *({"state", source} for source in others)]
+        self._masks = np.array([[source in row for source in sources] for row in rows], dtype=np.float64)
+        self._evidence: Evidence | None = None
+        self._action: Action | None = None
+        self._rest = profile.machine.rest
+        self._offered: dict[str, int] = {}  # episodes that the action stage may have acted on
+        self._spent: dict[str, int] = {}
+        self.log_ratios: dict[str, float] = {}  # of the last step
+
+    def step(self, now_s: float, inputs: Inputs) -> Intent:
+        for message in inputs:
+            if message.topic == "evidence":
+                self._evidence = message.body
+                continue
+            if self._action is None or message.body.decisions != self._action.decisions:
+                self._spent.update(self._offered)
+            self._action = message.body
+        assert self._evidence is not None  # the runner steps a stage only after what it follows
+        # An attempt that has been acted on is not proof of a second one.
+        events = {
+            name: seen
+            for name, seen in self._evidence.events.items()
+            if not seen.episode or seen.episode != self._spent.get(name)
+        }
+        self._offered = {name: seen.episode for name, seen in events.items() if seen.episode}
+        ratios = self.log_ratios = {name: _log_ratio(seen) for name, seen in events.items()}
+        probabilities = {name: 1 / (1 + math.exp(-ratio)) for name, ratio in ratios.items()}
+        state, age_s = (
+            (self._action.state, now_s - self._action.entered_s) if self._action else (self._rest, 0)
+        )
+        for name, event in self._states.items():
+            true = state in event.states and (event.within_s is None or age_s <= event.within_s)
+            ratios[name] = (MAX_LOG_RATIO if true else -MAX_LOG_RATIO) * event.reliability
+        row = np.array([ratios.get(name, 0.0) for name in self.observed])
+        posterior, alone, *by_source = np.minimum(self.tree.posterior(self._masks * row), 1.0).tolist()
+        probabilities.update(zip(self.intentions, posterior, strict=True))
+        best = max(range(len(posterior)), key=posterior.__getitem__)
+        decided = posterior[best] >= 0.5
+        return Intent(
+            probabilities=probabilities,
+            intention=self.intentions[best] if decided else None,
+            certainty=posterior[best] if decided else 1 - posterior[best],
+            tension=_tension(alone[best], [answers[best] for answers in by_source]),
+            commands=tuple(self._offered),
+            decisions=self._action.decisions if self._action else -1,
+            context=self._evidence.context,
+        )
+
+
+def _log_ratio(seen: Observation) -> float:
+    return seen.reliability * logit(seen.probability)
+
+
+def _tension(prior: float, by_source: list[float]) -> float:
+    """0 when the sources pull one way; near 1 when strong pulls for and against meet."""
+    base = logit(prior)
+    pulls = [logit(probability) - base for probability in by_source]
+    towards = sum(pull for pull in pulls if pull > 0)
+    return -math.expm1(-max(min(towards, towards - sum(pulls)), 0.0))

@@ -1,0 +1,78 @@
+"""Which tagged object is at hand, from signal strengths that scatter by several decibels."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ...config.hand import TaggedObject
+from ...config.sensors import Tags
+from ...devices.readings import TagReading
+from ..topics import TOPICS
+
+SMOOTHING_S = 0.4
+BIAS_DB = 2.0  # what averaging cannot remove: the tag's orientation, the arm's shadow
+SWITCH_DB = 3.0  # by how much another object must be stronger to take over
+MISSED_S = 30.0  # how long an object whose tag fell silent may still be at hand
+FOUND, GONE = 0.7, 0.2  # probabilities at which an object comes to hand, and leaves it
+
+
+@dataclass
+class _Track:
+    heard_s: float
+    margin_db: float = 0.0  # above the strength at the edge of reach
+    weight: float = 0.0
+    squared_weight: float = 0.0
+    probability: float = 0.5
+
+
+class Proximity:
+    def __init__(self, settings: Tags, objects: Mapping[str, TaggedObject]) -> None:
+        self._settings = settings
+        self._names = {thing.tag: name for name, thing in objects.items()}
+        self._edge_db = -20 * math.log10(settings.near_m)  # free-space loss, relative to 1 m
+        self._tracks: dict[str, _Track] = {}  # only those heard lately
+        self._missed: tuple[str, float] | None = None  # the object that fell silent at hand, and when
+        self.object: str | None = None
+
+    def update(self, time_s: float, reading: TagReading) -> None:
+        if (name := self._names.get(reading.tag)) is None:
+            return
+        power_dbm = reading.power_at_1m_dbm or self._settings.power_at_1m_dbm
+        track = self._tracks.setdefault(name, _Track(time_s))
+        decay = math.exp(-max(time_s - track.heard_s, 0.0) / SMOOTHING_S)
+        track.heard_s = time_s
+        track.weight = track.weight * decay + 1
+        track.squared_weight = track.squared_weight * decay**2 + 1
+        track.margin_db += (reading.rssi_dbm - power_dbm - self._edge_db - track.margin_db) / track.weight
+        variance = self._settings.scatter_db**2 * track.squared_weight / track.weight**2 + BIAS_DB**2
+        track.probability = 0.5 * math.erfc(-track.margin_db / math.sqrt(2 * variance))
+        if name == self.object:
+            self.object = name if track.probability > GONE else None
+        elif track.probability >= FOUND:
+            rival = self._tracks.get(self.object or "")
+            if rival is None or track.margin_db > rival.margin_db + SWITCH_DB:
+                self.object = name
+        if self._missed and (self.object or name == self._missed[0]):
+            self._missed = None
+
+    def expire(self, now_s: float) -> None:
+        oldest_s = now_s - TOPICS["tag"].stale_s
+        for name in [name for name, track in self._tracks.items() if track.heard_s < oldest_s]:
+            del self._tracks[name]
+            if name == self.object:
+                self.object, self._missed = None, (name, now_s)
+        if self._missed and now_s - self._missed[1] > MISSED_S:
+            self._missed = None
+
+    @property
+    def lost(self) -> bool:
+        """No tag is heard, or the one at hand fell silent, so the others cannot say that none is near."""
+        return not self._tracks or self._missed is not None
+
+    def near(self, name: str | None) -> tuple[float, float] | None:
+        """The probability that the object (None: any) is at hand, and when it was last heard."""
+        if name is None:
+            track = None if self.lost else max(self._tracks.values(), key=lambda each: each.probability)
+        else:
+            track = self._tracks.get(name)
+        return (track.probability, track.heard_s) if track else None

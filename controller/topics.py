@@ -1,0 +1,97 @@
+"""The table of topics, and their wire format: the topic's name, a zero byte, then MessagePack."""
+
+import math
+from typing import Any, NamedTuple
+
+import msgspec
+
+from ..devices.readings import (
+    BciReading,
+    ButtonReading,
+    ForceReading,
+    ImuReading,
+    JoystickReading,
+    TagReading,
+)
+from ..devices.stimulation import Frame, StimulatorStatus
+from .messages import Action, Drive, Evidence, GateReport, Intent, Message, Operator, Stop
+
+PERIOD_S = 0.01
+STALE_S = 0.1
+MAX_MESSAGE_BYTES = 65_536
+LIFE_SHIFT = 32  # a restarted publisher counts on from (its number of restarts << LIFE_SHIFT)
+
+
+class Topic(NamedTuple):
+    body: type
+    process: str
+    rate_hz: float | None = 1 / PERIOD_S  # None: the device sets it
+    stale_s: float = STALE_S
+
+
+TOPICS = {
+    "joystick": Topic(JoystickReading, "controls", None, 0.2),
+    "button": Topic(ButtonReading, "controls", None),
+    "imu": Topic(ImuReading, "imus", None, 0.25),
+    "tag": Topic(TagReading, "tags", None, 2.0),
+    "force": Topic(ForceReading, "tags", None, 0.5),
+    "bci": Topic(BciReading, "bci", None, 1.0),
+    "evidence": Topic(Evidence, "encoder"),
+    "intent": Topic(Intent, "intention"),
+    "action": Topic(Action, "action"),
+    "drive": Topic(Drive, "dynamics"),
+    "pattern": Topic(Frame, "pattern"),
+    "stop": Topic(Stop, "estop"),
+    "gate": Topic(GateReport, "gate"),
+    "stimulator": Topic(StimulatorStatus, "gate"),
+    "operator": Topic(Operator, "supervisor", 50.0),
+}
+SENSOR_TOPICS = {
+    topic.body: name for name, topic in TOPICS.items() if topic.body.__name__.endswith("Reading")
+}
+
+_ENCODER = msgspec.msgpack.Encoder()
+_DECODERS = {name: msgspec.msgpack.Decoder(Message[topic.body]) for name, topic in TOPICS.items()}
+
+
+class InvalidMessage(ValueError):
+    def __init__(self, topic: str, reason: str) -> None:
+        super().__init__(f"{topic}: {reason}")
+        self.topic = topic
+
+
+def encode(message: Message[Any]) -> bytes:
+    return message.topic.encode() + b"\0" + _ENCODER.encode(message)
+
+
+def decode(wire: bytes) -> Message[Any]:
+    """The checked message. Raises InvalidMessage."""
+    head, _, packed = wire.partition(b"\0")
+    topic = head[:40].decode(errors="replace")
+    if topic not in _DECODERS:
+        raise InvalidMessage(topic, "unknown topic")
+    try:
+        message = _DECODERS[topic].decode(packed)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InvalidMessage(topic, str(error)) from error
+    if message.topic != topic or not _possible(message.body):
+        raise InvalidMessage(topic, "a value that no sensor can give")
+    return message
+
+
+def _possible(body: object) -> bool:
+    """Each test is written so that NaN fails it."""
+    if isinstance(body, ImuReading):
+        return (
+            math.hypot(*body.gyro_dps) < 1e4 and math.hypot(*body.accel_g) < 400 and abs(body.time_s) < 1e12
+        )
+    if isinstance(body, JoystickReading):
+        return abs(body.forward) <= 1 and abs(body.up) <= 1
+    if isinstance(body, TagReading):
+        return -130 <= body.rssi_dbm <= 20 and -130 <= (body.power_at_1m_dbm or 0) <= 20
+    if isinstance(body, ForceReading):
+        return abs(body.force_n) <= 1e4
+    if isinstance(body, BciReading):
+        shares = [*body.probabilities.values(), *body.priors.values(), *body.reliability.values()]
+        return all(0 <= share <= 1 for share in (*shares, body.quality, body.tiredness))
+    return True

@@ -1,0 +1,59 @@
+"""The same stages as the daemon's, in one process, on a clock that the caller keeps."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from ..config.profile import Profile
+from ..devices.readings import Reading
+from ..devices.stimulation import Stimulator
+from ..models.network import compiled_tables
+from .messages import Message
+from .requests import Requests
+from .runner import SLACK_S, STAGES, GateRunner, Runner, Stamper, build_stage
+from .topics import TOPICS, InvalidMessage, decode, encode
+
+Channel = Callable[[Message[Any]], Iterable[Message[Any]]]
+
+
+class VirtualController:
+    def __init__(self, profile: Profile, stimulator: Stimulator) -> None:
+        tables = compiled_tables(profile.network)
+        stages = {name: build_stage(name, profile, tables) for name in STAGES}
+        self.runners = {
+            name: GateRunner(stage, stimulator) if name == "gate" else Runner(stage)
+            for name, stage in stages.items()
+        }
+        self._listeners = {
+            topic: [runner for runner in self.runners.values() if topic in runner.stage.listens]
+            for topic in TOPICS
+        }
+        self._stamper = Stamper()
+        self.requests = Requests()
+        self.latest: dict[str, Any] = {}  # the last body on each topic
+        self.channel: Channel | None = None  # what arrives in place of each message that is sent
+        self.tap: Callable[[bytes], None] | None = None  # hears all that arrives, as the recorder does
+
+    def tick(self, now_s: float, readings: Iterable[Reading]) -> None:
+        self._publish(self._stamper.message("operator", now_s, self.requests.heartbeat))
+        for reading in readings:
+            self._publish(self._stamper.reading(now_s, reading))
+        for runner in self.runners.values():
+            if runner.due_s(now_s) <= now_s + SLACK_S:
+                for message in runner.step(now_s):
+                    self._publish(message)
+
+    def _publish(self, sent: Message[Any]) -> None:
+        """Through the wire format, so that every check on receipt is the daemon's."""
+        for message in self.channel(sent) if self.channel else (sent,):
+            wire = encode(message)
+            if self.tap:
+                self.tap(wire)
+            try:
+                received = decode(wire)
+            except InvalidMessage as error:
+                for runner in self._listeners[message.topic]:
+                    runner.reject(error)
+                continue
+            self.latest[message.topic] = received.body
+            for runner in self._listeners[message.topic]:
+                runner.offer(received)
