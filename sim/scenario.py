@@ -1,0 +1,155 @@
+"""A scenario: the objects on the table, the wearer, and things that happen at set times."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ..config import jsonfile
+from ..config.base import Fraction, Label, Name, Pad, Section
+from ..config.devices import TagId
+from ..config.errors import InputError, suggest
+from ..config.jsonfile import Document, Problem
+from ..config.sensors import Direction
+
+FORMAT_VERSION = 1
+_SHIPPED = Path(__file__).with_name("scenarios")
+
+Metres = Annotated[float, Field(ge=-10, le=10)]
+
+
+class Thing(Section):
+    tag: TagId | None = None
+    grasp: Literal["palmar", "lateral", "pinch"]
+    """The grasp that its shape needs."""
+    at_m: tuple[Metres, Metres]
+    """Forward and left of where the hand rests."""
+    size_mm: float = Field(gt=0, le=110)
+    mass_kg: float = Field(gt=0, le=5)
+    friction: float = Field(0.5, gt=0, le=2)
+    crush_n: float = Field(200.0, gt=0)
+    use_s: float = Field(3.0, ge=0, le=3600)
+    """How long it is kept in the air."""
+    turn: bool = False
+    """Whether using it takes a turn of the wrist, as pouring does."""
+
+
+class BciQuality(Section):
+    """The defaults are those of the published online detector."""
+
+    hit_rate: Fraction = 0.32
+    accuracy: Fraction = 0.68
+    false_per_min: float = Field(3.4, ge=0, le=30)
+    tires_in_min: float | None = Field(None, gt=0)
+    """The time constant with which the wearer tires, or null for never."""
+
+
+class Wearer(Section):
+    works: bool = True
+    """Whether they go round the objects by themselves, or do only what the script says."""
+    reaction_s: float = Field(0.35, ge=0.1, le=3)
+    patience_s: float = Field(40.0, ge=1, le=600)
+    """How long they try one command before they give the object up."""
+    bci: BciQuality = BciQuality()
+    forearm_variation: float = Field(1.0, ge=0, le=3)
+    """0 is the typical forearm, which the shipped profiles fit."""
+
+
+class _Cue(Section):
+    at_s: float = Field(ge=0)
+
+
+class Gesture(_Cue):
+    kind: Literal["flick", "hold"]
+    direction: Direction
+    for_s: float = Field(1.5, gt=0)
+    """Of a hold."""
+
+
+class Think(_Cue):
+    """The BCI detects this command."""
+
+    kind: Literal["think"]
+    command: Label
+
+
+class Reach(_Cue):
+    kind: Literal["reach"]
+    object: Name | None
+    """Null goes back to where the hand rests."""
+
+
+class Turn(_Cue):
+    """A helper turns the forearm."""
+
+    kind: Literal["turn"]
+    pronation_deg: float = Field(ge=-90, le=90)
+
+
+class Act(_Cue):
+    kind: Literal["lift", "put_down", "shake", "press_stop", "let_go_stop", "stop", "resume"]
+
+
+class Link(_Cue):
+    kind: Literal["lose", "restore"]
+    device: Literal["bci", "joystick", "stop_button", "imus", "tags", "force", "stimulator"]
+
+
+class Contact(_Cue):
+    kind: Literal["peel", "stick"]
+    pad: Pad
+
+
+Cue = Annotated[Gesture | Think | Reach | Turn | Act | Link | Contact, Field(discriminator="kind")]
+
+
+class Playback(Section):
+    """Recorded EEG, decoded live in place of the wearer's simulated BCI. For the daemon only."""
+
+    model: str
+    recording: str
+
+
+class Scenario(Section):
+    format_version: Literal[1] = FORMAT_VERSION
+    name: Label = "unnamed"
+    duration_s: float = Field(300.0, gt=0, le=1e6)
+    """For `cograsp simulate`. Under the daemon a scenario goes on until the daemon ends."""
+    objects: dict[Name, Thing] = Field(min_length=1, max_length=1000)
+    wearer: Wearer = Wearer()
+    script: tuple[Cue, ...] = Field((), max_length=10_000)
+    eeg: Playback | None = None
+
+
+def shipped_scenarios() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.json"))
+
+
+def load_scenario(source: str | Path = "daily") -> Scenario:
+    """The checked scenario in a file, or a shipped one by name. Raises InputError."""
+    path = Path(source)
+    if not path.is_file():
+        if str(source) not in shipped_scenarios():
+            hint = suggest(str(source), shipped_scenarios())
+            raise InputError(f"{source}: no such file, and not a shipped scenario. {hint}")
+        path = _SHIPPED / f"{source}.json"
+    return parse_scenario(jsonfile.read_document(path), str(source))
+
+
+def parse_scenario(document: Document, source: str = "scenario") -> Scenario:
+    """With no `objects`, the table is laid as in `daily`."""
+    jsonfile.check_version(document, FORMAT_VERSION, source)
+    if "objects" not in document:
+        document = {**document, "objects": jsonfile.read_document(_SHIPPED / "daily.json")["objects"]}
+    scenario = jsonfile.validate(Scenario, document, source)
+    if problems := list(_problems(scenario)):
+        raise jsonfile.refuse(source, problems)
+    return scenario
+
+
+def _problems(scenario: Scenario) -> Iterator[Problem]:
+    for index, cue in enumerate(scenario.script):
+        if isinstance(cue, Reach) and cue.object and cue.object not in scenario.objects:
+            hint = suggest(cue.object, scenario.objects)
+            yield ("script", index, "object"), f"unknown object {cue.object!r}. {hint}"

@@ -1,0 +1,70 @@
+"""What the sensors make of the world: noise, bias and their own rates."""
+
+import math
+from collections.abc import Mapping
+from random import Random
+
+from ..devices.readings import ForceReading, ImuReading, JoystickReading, Reading, TagReading
+from .arm import Arm, Shoulder
+from .hand import Grip, Hand
+from .scenario import Thing
+
+JOYSTICK_NOISE = 0.01
+GYRO_NOISE_DPS, GYRO_BIAS_DPS, ACCEL_NOISE_G = 0.3, 0.5, 0.005
+POWER_AT_1M_DBM, SCATTER_DB, TAG_BIAS_DB = -59.0, 6.0, 1.0
+RECEIVER_M = 0.06  # from the receiver on the wrist to a tag in the hand
+STEPS_PER_ADVERTISEMENT = 10
+STEPS_PER_FORCE = 5
+FORCE_NOISE_N = 0.15
+
+
+class Sensing:
+    def __init__(self, things: Mapping[str, Thing], random: Random) -> None:
+        self._random = random
+        self._tagged = [
+            (thing.tag, thing, random.gauss(0, TAG_BIAS_DB)) for thing in things.values() if thing.tag
+        ]
+        self._bias = [random.gauss(0, GYRO_BIAS_DPS) for _ in range(6)]
+
+    def joystick(self, now_s: float, shoulder: Shoulder) -> JoystickReading:
+        position, gauss = shoulder.position, self._random.gauss
+        forward, up = gauss(position.real, JOYSTICK_NOISE), gauss(position.imag, JOYSTICK_NOISE)
+        return JoystickReading(now_s, min(max(forward, -1.0), 1.0), min(max(up, -1.0), 1.0))
+
+    def imus(self, now_s: float, arm: Arm, hand: Hand) -> list[Reading]:
+        """Both have x towards the hand; the wrist's is turned about x by the pronation."""
+        gauss, bias = self._random.gauss, self._bias
+        readings: list[Reading] = []
+        for site, angle_deg, roll_dps, first in (
+            ("elbow", 0.0, 0.0, 0),
+            ("wrist", hand.pronation_deg, hand.pronation_dps, 3),
+        ):
+            sin, cos = math.sin(math.radians(angle_deg)), math.cos(math.radians(angle_deg))
+            gyro = (
+                gauss(roll_dps + bias[first], GYRO_NOISE_DPS),
+                gauss(arm.turn_dps * sin + bias[first + 1], GYRO_NOISE_DPS),
+                gauss(arm.turn_dps * cos + bias[first + 2], GYRO_NOISE_DPS),
+            )
+            accel = (
+                gauss(arm.acceleration_g, ACCEL_NOISE_G),
+                gauss(sin, ACCEL_NOISE_G),
+                gauss(cos, ACCEL_NOISE_G),
+            )
+            readings.append(ImuReading(now_s, site, gyro, accel))
+        return readings
+
+    def tags(self, now_s: float, step: int, arm: Arm, grip: Grip | None) -> list[Reading]:
+        readings: list[Reading] = []
+        for tag, thing, bias_db in self._tagged[step % STEPS_PER_ADVERTISEMENT :: STEPS_PER_ADVERTISEMENT]:
+            carried = grip is not None and grip.thing is thing and grip.lifted
+            distance_m = math.hypot(0 if carried else abs(complex(*thing.at_m) - arm.position), RECEIVER_M)
+            rssi_dbm = self._random.gauss(POWER_AT_1M_DBM + bias_db - 20 * math.log10(distance_m), SCATTER_DB)
+            readings.append(TagReading(now_s, tag, float(round(rssi_dbm)), POWER_AT_1M_DBM))
+        return readings
+
+    def forces(self, now_s: float, step: int, grip: Grip | None) -> list[Reading]:
+        readings: list[Reading] = []
+        for tag, thing, _ in self._tagged[step % STEPS_PER_FORCE :: STEPS_PER_FORCE]:
+            force_n = grip.force_n if grip and grip.thing is thing else 0.0
+            readings.append(ForceReading(now_s, tag, self._random.gauss(force_n, FORCE_NOISE_N)))
+        return readings

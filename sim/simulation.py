@@ -1,0 +1,48 @@
+"""The closed loop on the virtual clock: the world, the real stages and the real sleeve driver."""
+
+from ..config.errors import InputError
+from ..config.profile import Profile
+from ..controller.messages import Action, GateReport, Stop
+from ..controller.virtual import VirtualController
+from .emulators.sleeve import in_memory
+from .forearm import STEP_S
+from .scenario import Scenario
+from .world import World
+
+
+class Simulation:
+    def __init__(self, profile: Profile, scenario: Scenario, seed: int = 0) -> None:
+        if scenario.eeg:
+            raise InputError("A scenario with recorded EEG runs in real time. Use `cograsp run --sim`.")
+        self.now_s = 0.0
+        self.world = World(scenario, profile, seed)
+        self.controller = VirtualController(profile, in_memory(self.world.sleeve, lambda: self.now_s))
+        self.world.on_request = self._request
+        self._steps = 0
+
+    @property
+    def action(self) -> Action:
+        return self.controller.latest["action"]
+
+    @property
+    def stop(self) -> Stop:
+        return self.controller.latest["stop"]
+
+    @property
+    def gate(self) -> GateReport:
+        return self.controller.latest["gate"]
+
+    def step(self) -> None:
+        self._steps += 1
+        self.now_s = self._steps * STEP_S
+        self.controller.tick(self.now_s, self.world.step(self.now_s, self.controller.latest.get("action")))
+
+    def run(self, seconds: float) -> dict[str, int]:
+        """Go on for so long, and return the counts since the start."""
+        for _ in range(round(seconds / STEP_S)):
+            self.step()
+        return self.world.summary()
+
+    def _request(self, request: str) -> None:
+        requests = self.controller.requests
+        (requests.stop if request == "stop" else requests.resume)(self.now_s)

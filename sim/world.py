@@ -1,0 +1,153 @@
+"""The world around the controller. It takes current from a stimulator and gives sensor readings."""
+
+from collections import Counter
+from collections.abc import Callable
+from random import Random
+
+import numpy as np
+
+from ..config.profile import Profile
+from ..controller.messages import Action
+from ..devices.readings import ButtonReading, Reading
+from ..devices.stimulation import Frame
+from .anatomy import Anatomy
+from .arm import FLICK_S, SHAKE, Arm, Shoulder
+from .brain import VirtualBci
+from .emulators.sleeve import SleeveFirmware
+from .forearm import STEP_S, Forearm
+from .hand import Grip, Hand
+from .monitor import DoseMonitor
+from .scenario import Cue, Scenario
+from .sensing import Sensing
+from .wearer import VirtualWearer
+
+TOUCH_M = 0.03
+HOLDS_N, LETS_GO_N = 1.0, 0.2
+TURN_DPS = 60.0  # of a helper turning the forearm
+COUNTS = ("grasps", "releases", "drops", "crushed", "tasks", "completed", "commands", "cancels")
+
+
+class World:
+    """`profile` tells it only what the wearer knows: which sensors they wear and how they command."""
+
+    def __init__(self, scenario: Scenario, profile: Profile, seed: int, lag_s: float = 0.0) -> None:
+        def random(part: str) -> Random:
+            return Random(f"{seed} {part}")  # apart, so that one part's draws never shift another's
+
+        self.scenario = scenario
+        self.counts: Counter[str] = Counter(dict.fromkeys(COUNTS, 0))
+        self.forearm = Forearm(Anatomy.draw(np.random.default_rng(seed), scenario.wearer.forearm_variation))
+        self.hand = Hand()
+        self.arm = Arm()
+        self.shoulder = Shoulder(random("shoulder"))
+        self.sleeve = SleeveFirmware()
+        self.monitor = DoseMonitor(profile, lag_s)
+        self.grip: Grip | None = None
+        self.at: str | None = None  # the object that the hand is at
+        self.pressed = False
+        self.lost: set[str] = set()
+        self.absent = {name for name, worn in profile.sensors if worn is None}
+        self.time_s = 0.0
+        self.on_request: Callable[[str], None] = lambda request: None  # a script's stop or resume
+        self.wearer = VirtualWearer(self, profile, random("wearer"))
+        self.bci = VirtualBci(scenario.wearer.bci, self.wearer.bci_commands, random("bci"))
+        self._sensing = Sensing(scenario.objects, random("sensors"))
+        self._script = sorted(scenario.script, key=lambda cue: cue.at_s)[::-1]
+        self._steps = 0
+        self._target: str | None = None
+        self._holding = False
+        self._turned_deg = self._turn_to_deg = 0.0
+
+    def step(self, now_s: float, action: Action | None, frame: Frame | None = None) -> list[Reading]:
+        """One STEP_S on. `action` is the feedback that the wearer sees; `frame` replaces the sleeve's."""
+        self._steps += 1
+        self.time_s = self._steps * STEP_S
+        while self._script and self._script[-1].at_s <= self.time_s:
+            self.happen(self._script.pop())
+        if self.scenario.wearer.works and action:
+            self.wearer.step(action)
+        frame = self.sleeve.output(now_s) if frame is None else frame
+        self.monitor.observe(now_s, frame)
+        most_deg = TURN_DPS * STEP_S
+        self._turned_deg += min(max(self._turn_to_deg - self._turned_deg, -most_deg), most_deg)
+        self.hand.step(self.forearm.step(frame, self.hand.pronation_deg), self._turned_deg)
+        self.arm.step()
+        self.shoulder.step()
+        self._handle_objects()
+        return self._sense(now_s)
+
+    def reach(self, name: str | None) -> None:
+        self._target = name
+        self.arm.move_to(complex(*self.scenario.objects[name].at_m) if name else 0j)
+
+    def lift(self, lifted: bool) -> None:
+        if self.grip:
+            self.grip.lifted = lifted and self.grip.force_n >= self.grip.needs_n()
+
+    def happen(self, cue: Cue) -> None:
+        match cue.kind:
+            case "flick" | "hold":
+                self.shoulder.push(cue.direction, cue.for_s if cue.kind == "hold" else FLICK_S)
+            case "think":
+                self.bci.force(cue.command)
+            case "reach":
+                self.reach(cue.object)
+            case "turn":
+                self._turn_to_deg = cue.pronation_deg
+            case "lift" | "put_down":
+                self.lift(cue.kind == "lift")
+            case "shake":
+                self.arm.swing(SHAKE)
+            case "press_stop" | "let_go_stop":
+                self.pressed = cue.kind == "press_stop"
+            case "stop" | "resume":
+                self.on_request(cue.kind)
+            case "lose" | "restore":
+                (self.lost.add if cue.kind == "lose" else self.lost.discard)(cue.device)
+                self.sleeve.plugged = "stimulator" not in self.lost
+            case "peel" | "stick":
+                (self.sleeve.bad_pads.add if cue.kind == "peel" else self.sleeve.bad_pads.discard)(cue.pad)
+
+    def summary(self) -> dict[str, int]:
+        return {**self.counts, "limit_violations": self.monitor.violations.total()}
+
+    def _handle_objects(self) -> None:
+        """What is dropped or crushed is back in its place, whole, once the hand has left."""
+        grip = self.grip
+        if grip and not grip.lifted and abs(complex(*grip.thing.at_m) - self.arm.position) > TOUCH_M:
+            grip = self.grip = self.at = None
+            self._holding = False
+        if grip is None and self._target:
+            thing = self.scenario.objects[self._target]
+            if abs(complex(*thing.at_m) - self.arm.position) <= TOUCH_M:
+                grip = self.grip = Grip(thing)
+                self.at = self._target
+        if grip is None:
+            return
+        was_dropped, was_crushed = grip.dropped, grip.crushed
+        grip.step(self.hand, abs(self.arm.acceleration_g))
+        self.counts["drops"] += grip.dropped and not was_dropped
+        self.counts["crushed"] += grip.crushed and not was_crushed
+        if not self._holding and grip.force_n >= max(HOLDS_N, grip.needs_n()):
+            self._holding = True
+            self.counts["grasps"] += 1
+        elif self._holding and grip.force_n <= LETS_GO_N and not grip.lifted:
+            self._holding = False
+            self.counts["releases"] += not grip.dropped
+
+    def _sense(self, now_s: float) -> list[Reading]:
+        silent, sensing = self.lost | self.absent, self._sensing
+        readings: list[Reading] = []
+        if "stop_button" not in silent:
+            readings.append(ButtonReading(now_s, self.pressed))
+        if "imus" not in silent:
+            readings += sensing.imus(now_s, self.arm, self.hand)
+        if "tags" not in silent:
+            readings += sensing.tags(now_s, self._steps, self.arm, self.grip)
+            if "force" not in silent:
+                readings += sensing.forces(now_s, self._steps, self.grip)
+        if (thought := self.bci.step(now_s)) and "bci" not in silent:
+            readings.append(thought)
+        if "joystick" not in silent:  # last, since the encoder steps when it arrives
+            readings.append(sensing.joystick(now_s, self.shoulder))
+        return readings
