@@ -2,9 +2,11 @@
 
 The two sensors are taken to be joined by a hinge along the forearm. The difference of their rates
 about it says how fast the wrist turns; the angle between the directions that they call up says
-where it is, unless the forearm is vertical. Neither needs a heading, so neither needs a magnetometer.
+where it is, unless the forearm is vertical; and so does the angle between the axes about which they
+feel the arm swing. None of these needs a heading, so none needs a magnetometer.
 """
 
+import cmath
 import math
 
 from ..config.devices import ImuPair, Mounting
@@ -13,6 +15,9 @@ from .orientation_filter import InclinationFilter, Vector
 MAX_STEP_S = 0.08  # over a longer gap the gyroscope cannot say how far the sensor turned
 LOST_S = 0.3  # a sensor this far behind the other is gone
 CORRECTION_S = 0.5  # how fast gravity overrules the gyroscopes, with the forearm level
+SWING_CORRECTION_S = 0.3  # the same for a brisk swing
+MIN_SWING_DPS = 20.0
+BRISK_SWING_DPS = 60.0
 MIN_LEVELNESS = 0.35  # the sine of the forearm's angle from the vertical: 20°
 BLIND_DRIFT_DPS = 0.2  # assumed for a forearm that moves while vertical
 MAX_DOUBT_DEG = 15.0
@@ -28,17 +33,18 @@ class _Sensor:
         self._zero = _cross(self._side, self.axis)
         self.filter = InclinationFilter()
         self.time_s = float("-inf")
+        self.rate_dps: Vector = (0.0, 0.0, 0.0)  # less the bias
 
-    def up_across(self) -> tuple[float, float]:
-        """The part of up that is across the forearm: along `zero`, and a quarter turn on."""
-        return _dot(self.filter.up, self._zero), _dot(self.filter.up, self._side)
+    def across(self, vector: Vector) -> complex:
+        """The part of `vector` that is across the forearm: along `zero`, and a quarter turn on."""
+        return complex(_dot(vector, self._zero), _dot(vector, self._side))
 
 
 class WristTracker:
     """`pronation_deg` is 0 with the thumb up and positive towards palm down.
 
     It is None until both sensors have been heard with the forearm off the vertical, while either
-    is missing, and after the forearm has moved about for over a minute without leaving the vertical.
+    is missing, and after a vertical forearm has neither rested nor swung for over a minute.
     """
 
     def __init__(self, imus: ImuPair | None = None) -> None:
@@ -66,33 +72,51 @@ class WristTracker:
                 self.pronation_deg = None
             step_s = 1e-3
         sensor.filter.update(step_s, gyro_dps, accel_g)
+        bias_dps = sensor.filter.bias_dps
+        sensor.rate_dps = gyro_dps[0] - bias_dps[0], gyro_dps[1] - bias_dps[1], gyro_dps[2] - bias_dps[2]
         if abs(time_s - other.time_s) > LOST_S:
             self.pronation_deg = None
             return
         if self.pronation_deg is not None:
-            turn_deg = (_dot(gyro_dps, sensor.axis) - _dot(sensor.filter.bias_dps, sensor.axis)) * step_s
+            turn_deg = _dot(sensor.rate_dps, sensor.axis) * step_s
             self.pronation_deg = _wrap(self.pronation_deg + (turn_deg if at_wrist else -turn_deg))
         if at_wrist or self.pronation_deg is None:
-            self._correct(step_s)
+            self._correct_by_gravity(step_s)
+        if at_wrist and abs(time_s - other.time_s) < MAX_STEP_S:
+            self._correct_by_swing(step_s)
 
-    def _correct(self, step_s: float) -> None:
-        (elbow_x, elbow_y), (wrist_x, wrist_y) = self._elbow.up_across(), self._wrist.up_across()
-        levelness = min(math.hypot(elbow_x, elbow_y), math.hypot(wrist_x, wrist_y), 1.0)
+    def _correct_by_gravity(self, step_s: float) -> None:
+        elbow, wrist = self._elbow.across(self._elbow.filter.up), self._wrist.across(self._wrist.filter.up)
+        levelness = min(abs(elbow), abs(wrist), 1.0)
         if levelness < MIN_LEVELNESS:
             if not self._wrist.filter.rest.resting:
                 self._doubt_deg += BLIND_DRIFT_DPS * step_s
             if self._doubt_deg > MAX_DOUBT_DEG:
                 self.pronation_deg = None
-            return
-        seen_deg = math.degrees(math.atan2(elbow_y, elbow_x) - math.atan2(wrist_y, wrist_x))
-        if self.pronation_deg is None:
-            self.pronation_deg, self._doubt_deg, self._tracked_s = _wrap(seen_deg), 0.0, 0.0
-            return
-        self._tracked_s += step_s
-        # An error of inclination is magnified by 1 / levelness, so a steep forearm counts for little.
-        share = step_s * max(levelness**4 / CORRECTION_S, 1 / self._tracked_s)
-        self.pronation_deg = _wrap(self.pronation_deg + share * _wrap(seen_deg - self.pronation_deg))
-        self._doubt_deg *= 1 - share
+        elif self.pronation_deg is None:
+            self.pronation_deg, self._doubt_deg, self._tracked_s = _between_deg(elbow, wrist), 0.0, 0.0
+        else:
+            self._tracked_s += step_s
+            # An error of inclination is magnified by 1 / levelness, so a steep forearm counts for little.
+            share = step_s * max(levelness**4 / CORRECTION_S, 1 / self._tracked_s)
+            self._move_towards(_between_deg(elbow, wrist), share)
+
+    def _correct_by_swing(self, step_s: float) -> None:
+        elbow, wrist = self._elbow.across(self._elbow.rate_dps), self._wrist.across(self._wrist.rate_dps)
+        slower_dps, faster_dps = sorted((abs(elbow), abs(wrist)))
+        if slower_dps > max(MIN_SWING_DPS, 0.8 * faster_dps):  # if they differ, a strap is wobbling
+            share = step_s * min(slower_dps / BRISK_SWING_DPS, 1.0) ** 2 / SWING_CORRECTION_S
+            self._move_towards(_between_deg(elbow, wrist), share)
+
+    def _move_towards(self, seen_deg: float, share: float) -> None:
+        if self.pronation_deg is not None:
+            self.pronation_deg = _wrap(self.pronation_deg + share * _wrap(seen_deg - self.pronation_deg))
+            self._doubt_deg *= 1 - share
+
+
+def _between_deg(elbow: complex, wrist: complex) -> float:
+    """How far the wrist has turned, if these are one vector as each sensor sees it."""
+    return math.degrees(cmath.phase(elbow / wrist))
 
 
 def _wrap(angle_deg: float) -> float:

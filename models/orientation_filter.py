@@ -13,7 +13,11 @@ Vector = tuple[float, float, float]
 
 TIME_CONSTANT_S = 3.0
 MAX_BIAS_DPS = 5.0
-BIAS_LEARNING_S = 20.0  # in motion; several time constants, or the loop would ring
+# A bias tilts the estimate by bias times time constant. So until the sensor has rested, the time
+# constant starts short and grows while the bias is learnt in motion.
+FIRST_TIME_CONSTANT_S = 0.5
+GROWTH = 0.04  # seconds a second
+BIAS_LEARNING = 4.0  # in time constants; several, or the loop would ring
 
 REST_WINDOW_S = 1.0
 REST_SPREAD_DPS = 1.5  # rms about the window's mean
@@ -21,8 +25,6 @@ REST_RATE_CHANGE_DPS = 0.3  # between the means of two windows
 REST_ACCEL_CHANGE_G = 0.006  # the same; a third of a degree of tilt
 
 _RADIANS = math.pi / 180
-_DAMPING = 2 / TIME_CONSTANT_S  # a second-order Butterworth filter
-_STIFFNESS = 2 / TIME_CONSTANT_S**2
 
 
 class RestDetector:
@@ -70,6 +72,7 @@ class InclinationFilter:
         self.bias_dps: Vector = (0.0, 0.0, 0.0)
         self.rest = RestDetector()
         self._has_rested = False
+        self._time_constant_s = FIRST_TIME_CONSTANT_S
         self._slope: Vector = (0.0, 0.0, 0.0)  # of `up`, a second, in the frame that does not turn
         self._age_s = 0.0
 
@@ -87,17 +90,19 @@ class InclinationFilter:
             (gx - bx) * scale, (gy - by) * scale, (gz - bz) * scale, self.up, self._slope
         )
         self._age_s += step_s
-        if self._age_s < TIME_CONSTANT_S:  # a plain mean settles sooner than the filter
+        tau_s = self._time_constant_s = min(self._time_constant_s + GROWTH * step_s, TIME_CONSTANT_S)
+        if self._age_s < tau_s:  # a plain mean settles sooner than the filter
             share = step_s / self._age_s
             self.up = (ux + (ax - ux) * share, uy + (ay - uy) * share, uz + (az - uz) * share)
             return
-        vx += (_STIFFNESS * (ax - ux) - _DAMPING * vx) * step_s
-        vy += (_STIFFNESS * (ay - uy) - _DAMPING * vy) * step_s
-        vz += (_STIFFNESS * (az - uz) - _DAMPING * vz) * step_s
+        stiffness, damping = 2 / (tau_s * tau_s), 2 / tau_s  # a second-order Butterworth filter
+        vx += (stiffness * (ax - ux) - damping * vx) * step_s
+        vy += (stiffness * (ay - uy) - damping * vy) * step_s
+        vz += (stiffness * (az - uz) - damping * vz) * step_s
         self.up, self._slope = (ux + vx * step_s, uy + vy * step_s, uz + vz * step_s), (vx, vy, vz)
         if not self.rest.resting:
             # Gravity does not move. If it keeps seeming to, the rest of the bias is turning the frame.
-            gain = step_s / (BIAS_LEARNING_S * _RADIANS)
+            gain = step_s / (BIAS_LEARNING * tau_s * _RADIANS)
             learnt = (
                 bx + (uy * vz - uz * vy) * gain,
                 by + (uz * vx - ux * vz) * gain,
@@ -111,7 +116,7 @@ class InclinationFilter:
         share = 0.25 if self._has_rested else 1.0
         self.bias_dps = (bx + (rx - bx) * share, by + (ry - by) * share, bz + (rz - bz) * share)
         if not self._has_rested:
-            self._has_rested = True
+            self._has_rested, self._time_constant_s = True, TIME_CONSTANT_S
             self.restart()
 
 

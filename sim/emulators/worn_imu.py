@@ -7,6 +7,10 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
+from ...config.devices import ImuPair, ImuWiring
+from ...models.orientation import WristTracker
+from ...models.orientation_calibration import Posture, calibrate
+
 Series = NDArray[np.float64]
 
 # All assumed, as for a cheap sensor that nobody has calibrated.
@@ -84,3 +88,25 @@ class WornImu:
         time_s = np.arange(0, seconds, 0.01)
         angles = (0.0, elevation_deg, 0.0, pronation_deg)
         return self.feel(Movement(time_s, *(np.full_like(time_s, angle) for angle in angles)))
+
+
+def tracking_errors_deg(movement: Movement, rng: np.random.Generator) -> Series:
+    """Strap on two sensors, calibrate them in rough postures, and follow `movement` from a cold start.
+
+    The result has shape (samples,), with NaN where the tracker gave no angle.
+    """
+    sensors = WornImu("elbow", rng), WornImu("wrist", rng)
+    elevations_deg = rng.uniform([-10, 40, -10, 40], [10, 60, 10, 60])
+    palm_down_deg = rng.uniform(60, 90)
+    postures = [
+        Posture(*(tuple(sensor.hold(elevation, pronation, 1.0)[1].mean(axis=0)) for sensor in sensors))
+        for elevation, pronation in zip(elevations_deg, (0, 0, palm_down_deg, palm_down_deg), strict=True)
+    ]
+    elbow, wrist = (ImuWiring(driver="ximu3", port="none", mounting=each) for each in calibrate(postures)[:2])
+    tracker, angles_deg = WristTracker(ImuPair(elbow=elbow, wrist=wrist)), []
+    felt = [series.tolist() for sensor in sensors for series in sensor.feel(movement)]
+    for time_s, elbow_dps, elbow_g, wrist_dps, wrist_g in zip(movement.time_s.tolist(), *felt, strict=True):
+        tracker.update("elbow", time_s, elbow_dps, elbow_g)
+        tracker.update("wrist", time_s, wrist_dps, wrist_g)
+        angles_deg.append(tracker.pronation_deg)
+    return np.array(angles_deg, dtype=float) - movement.pronation
