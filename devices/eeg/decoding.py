@@ -15,10 +15,24 @@ from .training import check_output
 def decode_file(model_path: Path, recording_path: Path, out: Path) -> list[str]:
     """Write `time_s,command` rows, and return a summary for the user."""
     check_output(out, [model_path, recording_path])
-    model, recording = load_model(model_path), read_recording(recording_path)
+    model, recording = load_model(model_path), read_recording(recording_path, event_table=False)
     decoder = LiveDecoder(model, recording.channels, recording.rate_hz, recording.source)
     readings = decoder.push(recording.samples_uv, recording.duration_s)
     rows = [f"{reading.time_s:.4f},{command}\n" for reading in readings for command in reading.detected or ()]
     write_atomically(out, "".join(["time_s,command\n", *rows]).encode())
     usable = np.mean([reading.quality >= USABLE for reading in readings] or [0])
-    return [f"Wrote {out}: {len(rows)} detections in {recording.duration_s:.1f} s; {usable:.0%} was usable."]
+    summary = [f"Note: {note}" for note in recording.notes]
+    if recording.rate_hz != model.rate_hz:
+        summary.append(
+            f"Note: the model was trained at {model.rate_hz:g} Hz; its filters follow the recording's "
+            f"{recording.rate_hz:g} Hz."
+        )
+    if readings and usable < 0.8:
+        summary.append(
+            "Note: nothing is detected where the signal is flat, noisy or far from the amplitude of the "
+            "training recordings. Check the electrodes and the file's units."
+        )
+    summary.append(
+        f"Wrote {out}: {len(rows)} detections in {recording.duration_s:.1f} s, {usable:.0%} of it usable."
+    )
+    return summary

@@ -10,6 +10,7 @@ import numpy as np
 from ...config.errors import InputError
 from ...config.files import read_text, write_atomically
 from ...models.eeg.channels import MAX_CHANNELS
+from ...models.eeg.covariance import is_covariance
 from ...models.eeg.fitting import FALSE_PER_MIN_RANGE
 from ...models.eeg.methods import method_named
 from ...models.eeg.methods.base import Shapes
@@ -91,13 +92,11 @@ def _checked(stored: _Stored) -> Model:
         raise ValueError(f"it needs up to {method.max_commands} different commands, none of them {REST!r}")
     baseline = _arrays(stored.baseline, baseline_shapes(len(stored.channels)))
     weights = _arrays(stored.weights, method.shapes(len(stored.channels), count))
-    if any(
-        (np.linalg.eigvalsh(level) if level.ndim > 1 else level).min() <= 0 for level in baseline.values()
-    ):
+    if not all(is_covariance(level) if level.ndim > 1 else level.min() > 0 for level in baseline.values()):
         raise ValueError("a baseline level is not positive")
     if weights["priors"].min() <= 0 or abs(weights["priors"].sum() - 1) > 1e-6:
         raise ValueError("the priors are not shares of one")
-    method.check(weights)
+    method.check(weights, len(stored.channels))
     _check_validation(stored.validation, count)
     return Model(
         stored.method,
@@ -127,6 +126,7 @@ def _check_validation(score: Score, count: int) -> None:
         np.shape(rows) != (count + 2, count)
         or not 0 <= np.min(rows) <= np.max(rows) <= _MAX_CUES * 10
         or not 0 < score.rest_s < 1e9
+        or not 0 < score.hit_window_s < 60
         or not 0 <= score.delay_s < 1e9
         or any(
             sum(hits) > cues or cues > _MAX_CUES

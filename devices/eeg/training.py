@@ -31,7 +31,8 @@ from .model_file import COMMAND_PATTERN, save_model
 MAX_TRAINING_S = 2 * 3600.0
 MAX_CUES = 2000
 MARKER_TASK_S = 3.0  # assumed of a cue that has no duration
-_MARKER_S = 0.25  # a shorter event is a trigger pulse, and says nothing of the task's length
+_MARKER_S = 1.0  # a shorter event is a trigger pulse, and says nothing of the task's length
+_SAME_CUE_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def train_with_notes(
     training = load_training_set(files, events, channels)
     model = fit_model(training.recordings, training.commands, training.channels, method, false_per_min)
     save_model(model, Path(out))
-    return model, training.notes
+    fixed = (f"The method {method} has its paper's fixed thresholds, whatever false rate is asked for.",)
+    return model, training.notes + (() if method_named(method).follows_false_rate else fixed)
 
 
 def check_output(out: Path, inputs: Sequence[Path]) -> None:
@@ -156,7 +158,7 @@ def _meanings(recordings: Sequence[Recording], events: Mapping[str, str], notes:
         for recording in recordings
         for event in recording.events
     ):
-        notes.append(f"Cues with no duration are taken to last {MARKER_TASK_S:g} s.")
+        notes.append(f"Cues of under {_MARKER_S:g} s are taken to last {MARKER_TASK_S:g} s.")
     return meanings
 
 
@@ -215,7 +217,7 @@ def _timeline(recording: Recording, meanings: Mapping[str, str], commands: Seque
             onset_s, duration_s if duration_s >= _MARKER_S else MARKER_TASK_S, commands.index(meanings[label])
         )
         # A file can mark one cue twice: in its annotations and on its trigger channel.
-        if not cues or onset_s - cues[-1].onset_s > _MARKER_S:
+        if not cues or onset_s - cues[-1].onset_s > _SAME_CUE_S:
             cues.append(cue)
         elif cues[-1].command != cue.command:
             raise InputError(

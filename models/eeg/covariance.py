@@ -18,6 +18,12 @@ def shrink(matrices: Array, share: float) -> Array:
     return matrices + (share * mean_variance + 1e-9) * np.eye(size)
 
 
+def is_covariance(matrix: Array) -> bool:
+    return bool(
+        np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 1e-12 * np.trace(matrix) > 0
+    )
+
+
 def _of_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * function(np.maximum(values, 1e-12))[..., None, :]) @ vectors.swapaxes(-1, -2)

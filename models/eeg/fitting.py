@@ -1,16 +1,17 @@
 """Training a model and validating it on trials that took no part in the fit or the threshold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...config.errors import InputError
 from .methods import method_named
-from .methods.base import NOTHING, Method, Run, TooLittleSignalError, Weights, folds
+from .methods.base import Method, Run, TooLittleSignalError, Weights, folds
 from .model import FrontEnd, Model
 from .quality import Baseline, fit_baseline
 from .recording import LabelledEeg
-from .scoring import Detection, Score, pool, score
+from .scoring import Score, pool
 
 MIN_TRIALS = 5  # of each command
 MIN_REST_S = 20.0
@@ -25,6 +26,7 @@ def fit_model(
     false_per_min: float = 2.0,
 ) -> Model:
     method = method_named(method_name)
+    recordings = for_method(method, recordings, len(commands))
     check_request(method, recordings, commands, false_per_min)
     baseline, reference, runs = extract_runs(method, recordings)
     try:
@@ -51,6 +53,11 @@ def fit_model(
     )
 
 
+def for_method(method: Method, recordings: Sequence[LabelledEeg], command_count: int) -> list[LabelledEeg]:
+    window_s = method.hit_window_s(command_count)
+    return [replace(eeg, timeline=eeg.timeline.with_hit_window(window_s)) for eeg in recordings]
+
+
 def extract_runs(method: Method, recordings: Sequence[LabelledEeg]) -> tuple[Baseline, Weights, list[Run]]:
     """The quality baseline, the method's reference, and each recording's features. No label is used."""
     baseline, reference = fit_baseline(recordings), method.reference(recordings)
@@ -65,13 +72,8 @@ def extract_run(method: Method, baseline: Baseline, reference: Weights, eeg: Lab
 
 
 def score_runs(method: Method, weights: Weights, runs: Sequence[Run]) -> Score:
-    scores = []
-    for run in runs:
-        _, decided = method.detector(weights).push(run.features, run.usable)
-        steps = np.flatnonzero(decided != NOTHING)
-        detections = list(map(Detection, run.times_s[steps].tolist(), decided[steps].tolist()))
-        scores.append(score(detections, run.timeline, len(weights["priors"]) - 1))
-    return pool(scores)
+    count = len(weights["priors"]) - 1
+    return pool(run.score(method.detector(weights).push(run.features, run.usable)[1], count) for run in runs)
 
 
 def check_request(

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Span = tuple[float, float]
 
+MAX_VALUES = 250_000_000  # channels times samples: 2 GB in memory
+HIT_WINDOW_S = 3.0  # after a cue, in which a detection is a hit
 SETTLE_S = 1.0  # after a task, before rest counts as rest
 LEAD_IN_S = 2.0  # at the start of a file, likewise
 
@@ -49,6 +51,16 @@ class Timeline:
 
     cues: tuple[Cue, ...]
     rests: tuple[Span, ...]
+    hit_window_s: float = HIT_WINDOW_S
+
+    def with_hit_window(self, window_s: float) -> "Timeline":
+        """The same, with no rest where a detection would be a hit. Only a short task leaves any there."""
+        onsets = np.array([-np.inf, *sorted(cue.onset_s for cue in self.cues)])
+        spans = [
+            (max(start, float(onsets[np.searchsorted(onsets, start, "right") - 1]) + window_s), end)
+            for start, end in self.rests
+        ]
+        return Timeline(self.cues, tuple(span for span in spans if span[1] > span[0]), window_s)
 
     @property
     def rest_s(self) -> float:

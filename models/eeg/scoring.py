@@ -8,9 +8,8 @@ import numpy as np
 from msgspec import Struct
 from scipy import special
 
-from .recording import Timeline, within
+from .recording import HIT_WINDOW_S, Timeline, within
 
-HIT_WINDOW_S = 3.0
 ALPHA = 0.05
 _AT_CHANCE_Z = 1.64  # p = 0.05
 _SUPPORTED_Z = 3.09  # p = 0.001
@@ -29,6 +28,7 @@ class Score(Struct, frozen=True, forbid_unknown_fields=True):
     false: tuple[int, ...]
     rest_s: float
     delay_s: float  # summed over the hits
+    hit_window_s: float = HIT_WINDOW_S
 
     @property
     def hits(self) -> int:
@@ -47,7 +47,7 @@ class Score(Struct, frozen=True, forbid_unknown_fields=True):
 
         A few minutes of rest can show too low a rate by luck; `least_per_min` is a floor for it.
         """
-        return 1 - math.exp(-max(self.false_per_min, least_per_min) / 60 * HIT_WINDOW_S)
+        return 1 - math.exp(-max(self.false_per_min, least_per_min) / 60 * self.hit_window_s)
 
     def p_value(self, least_per_min: float) -> float:
         return _at_least(self.hits, sum(self.cues), self.chance(least_per_min))
@@ -76,7 +76,7 @@ def score(detections: Sequence[Detection], timeline: Timeline, command_count: in
     delay_s = 0.0
     for cue in timeline.cues:
         first = int(np.searchsorted(times, cue.onset_s))
-        if first < len(times) and times[first] <= cue.onset_s + HIT_WINDOW_S:
+        if first < len(times) and times[first] <= cue.onset_s + timeline.hit_window_s:
             confusion[cue.command, decided[first]] += 1
             delay_s += float(times[first]) - cue.onset_s
     cued = np.array([cue.command for cue in timeline.cues], dtype=int)
@@ -86,6 +86,7 @@ def score(detections: Sequence[Detection], timeline: Timeline, command_count: in
         false=tuple(np.bincount(decided[within(times, timeline.rests)], minlength=command_count).tolist()),
         rest_s=float(timeline.rest_s),
         delay_s=delay_s,
+        hit_window_s=timeline.hit_window_s,
     )
 
 
@@ -97,6 +98,7 @@ def pool(scores: Iterable[Score]) -> Score:
         false=tuple(np.sum([part.false for part in parts], axis=0).tolist()),
         rest_s=sum(part.rest_s for part in parts),
         delay_s=sum(part.delay_s for part in parts),
+        hit_window_s=parts[0].hit_window_s,
     )
 
 

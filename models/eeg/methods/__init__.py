@@ -2,9 +2,22 @@
 
 from ....config.errors import InputError, suggest
 from .base import Method
+from .brisk_switch import BriskSwitchMethod
 from .default import DefaultMethod
+from .erd_templates import ErdTemplatesMethod
+from .grasp_type import GraspTypeMethod
+from .mrcp import MrcpMethod
 
-METHODS: dict[str, Method] = {method.name: method for method in (DefaultMethod(),)}
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        DefaultMethod(),
+        MrcpMethod(),
+        GraspTypeMethod(),
+        BriskSwitchMethod(),
+        ErdTemplatesMethod(),
+    )
+}
 
 
 def method_named(name: str) -> Method:

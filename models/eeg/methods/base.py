@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from ..quality import Health
-from ..recording import Array, Cue, LabelledEeg, Span, Timeline, within
+from ..recording import HIT_WINDOW_S, Array, LabelledEeg, Span, Timeline, within
+from ..scoring import Detection, Score, score
 from ..streaming import Steps
 
 Weights = dict[str, Array]
@@ -45,17 +46,21 @@ class Run:
     def steps_in(self, spans: Sequence[Span]) -> Array:
         return np.flatnonzero(within(self.times_s, spans) & self.usable)
 
-    def step_after(self, cue: Cue, delay_s: float) -> int | None:
-        """The step at that time after the cue, unless the signal was bad or had ended."""
-        step = int(np.searchsorted(self.times_s, cue.onset_s + delay_s - 1e-6))
-        return step if step < len(self.usable) and self.usable[step] else None
+    def score(self, decided: Array, command_count: int) -> Score:
+        steps = np.flatnonzero(decided != NOTHING)
+        detections = list(map(Detection, self.times_s[steps].tolist(), decided[steps].tolist()))
+        return score(detections, self.timeline, command_count)
 
 
 class Method(ABC):
     name: str
     step_hz: float
     repairs = False  # whether its extractor leaves out `Health.sources`
+    follows_false_rate = True
     max_commands = 8
+
+    def hit_window_s(self, command_count: int) -> float:
+        return HIT_WINDOW_S
 
     def reference(self, recordings: Sequence[LabelledEeg]) -> Weights:
         """What the extractor needs to know of the training signal. It must not look at the timelines."""
@@ -75,7 +80,7 @@ class Method(ABC):
     def shapes(self, channel_count: int, command_count: int) -> Shapes:
         """The shape of each array that `reference` and `fit` give, by which a model file is checked."""
 
-    def check(self, weights: Weights) -> None:  # noqa: B027
+    def check(self, weights: Weights, channel_count: int) -> None:  # noqa: B027
         """Raise ValueError for weights of the right shapes that the method cannot run on."""
 
 
@@ -101,7 +106,7 @@ def folds(runs: Sequence[Run], count: int = FOLDS) -> Iterator[tuple[list[Run], 
         run = runs[index]
         kept = tuple(cue for cue in run.timeline.cues if (cue_fold[index, cue.onset_s] == fold) == held_out)
         spans = tuple(span for span in rests[index] if (rest_fold[index, span[1]] == fold) == held_out)
-        return replace(run, timeline=Timeline(kept, spans))
+        return replace(run, timeline=replace(run.timeline, cues=kept, rests=spans))
 
     for fold in range(count):
         indices = range(len(runs))
@@ -113,22 +118,14 @@ def _pieces(span: Span) -> list[Span]:
     return list(pairwise(edges))
 
 
-def labelled_steps(run: Run, attempt_s: Span) -> tuple[Array, Array]:
+def labelled_steps(run: Run, attempt_s: Span, to_task_end: bool = False) -> tuple[Array, Array]:
     """The usable steps in rest (class 0) and in that span after each cue (class 1 + command)."""
     classes = np.where(within(run.times_s, run.timeline.rests), 0, -1)
     for cue in run.timeline.cues:
-        classes[within(run.times_s, [(cue.onset_s + attempt_s[0], cue.onset_s + attempt_s[1])])] = (
-            1 + cue.command
-        )
+        end_s = min(attempt_s[1], cue.duration_s + 0.5) if to_task_end else attempt_s[1]
+        classes[within(run.times_s, [(cue.onset_s + attempt_s[0], cue.onset_s + end_s)])] = 1 + cue.command
     steps = np.flatnonzero((classes >= 0) & run.usable)
     return steps, classes[steps]
-
-
-def examples(runs: Sequence[Run], attempt_s: Span) -> tuple[Array, Array]:
-    """The features and classes of `labelled_steps` over all runs."""
-    labelled = [labelled_steps(run, attempt_s) for run in runs]
-    features = [run.features[steps] for run, (steps, _) in zip(runs, labelled, strict=True)]
-    return np.concatenate(features), np.concatenate([classes for _, classes in labelled])
 
 
 def require_classes(classes: Array, count: int) -> None:

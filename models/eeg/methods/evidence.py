@@ -1,4 +1,4 @@
-"""From a classifier's raw scores to calibrated probabilities and detections at a chosen false rate."""
+"""From a classifier's raw scores to calibrated probabilities, and detections at a chosen false rate."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -8,34 +8,47 @@ import numpy as np
 from scipy import optimize, special
 
 from ..recording import Array, Span
-from .base import NOTHING, REFRACTORY_S, Method, Run, Shapes, Weights, folds, labelled_steps, require_classes
+from .base import (
+    NOTHING,
+    REFRACTORY_S,
+    Method,
+    Run,
+    Shapes,
+    TooLittleSignalError,
+    Weights,
+    folds,
+    labelled_steps,
+    require_classes,
+)
+
+_HYSTERESIS = 0.5  # standard deviations of the evidence in rest
+_WARM_UP_S = 5.0  # longer than any scorer's window
 
 
 class Scorer(Protocol):
-    def push(self, features: Array) -> Array:
+    def push(self, features: Array, usable: Array) -> Array:
         """[steps, 1 + commands]: the evidence for any attempt, then a score for each command."""
         ...
 
 
 class Trigger:
-    """Fires when the evidence rises through the threshold, so a held attempt is one command."""
+    """Fires when the evidence rises from under `release` to over `threshold`: a held attempt is one command."""
 
-    def __init__(self, threshold: float, step_hz: float) -> None:
+    def __init__(self, threshold: float, release: float, step_hz: float) -> None:
         self._threshold = threshold
+        self._release = release
         self._refractory_steps = int(REFRACTORY_S * step_hz)
         self._wait = 0
         self._armed = False
 
     def push(self, evidence: Array, usable: Array) -> Array:
         fired = np.zeros(len(evidence), dtype=bool)
-        for step, (above, good) in enumerate(
-            zip((evidence > self._threshold).tolist(), usable.tolist(), strict=True)
-        ):
-            self._wait -= 1
-            if above and good and self._armed and self._wait <= 0:
-                fired[step] = True
-                self._wait = self._refractory_steps
-            self._armed = good and not fired[step] and (self._armed or not above)
+        for step, (level, good) in enumerate(zip(evidence.tolist(), usable.tolist(), strict=True)):
+            self._armed = good and (self._armed or level < self._release)
+            if self._armed and level > self._threshold and step >= self._wait:
+                fired[step], self._armed = True, False
+                self._wait = step + self._refractory_steps
+        self._wait -= len(evidence)
         return fired
 
 
@@ -43,10 +56,11 @@ class EvidenceDetector:
     def __init__(self, scorer: Scorer, weights: Weights, step_hz: float) -> None:
         self._scorer = scorer
         self._slope, self._offset, self._sharpness = weights["calibration"]
-        self._trigger = Trigger(float(weights["threshold"]), step_hz)
+        threshold, release = weights["thresholds"].tolist()
+        self._trigger = Trigger(threshold, release, step_hz)
 
     def push(self, features: Array, usable: Array) -> tuple[Array, Array]:
-        scores = self._scorer.push(features)
+        scores = self._scorer.push(features, usable)
         attempt = special.expit(self._slope * scores[:, :1] + self._offset)
         which = special.softmax(self._sharpness * scores[:, 1:], axis=1)
         fired = self._trigger.push(scores[:, 0], usable)
@@ -58,47 +72,91 @@ class EvidenceDetector:
 class EvidenceMethod(Method):
     """A method whose probabilities and threshold come from scores on trials that it was not fitted to."""
 
-    attempt_s: Span  # after a cue, in which a step counts as an attempt
+    def tune(self, runs: Sequence[Run], command_count: int) -> Weights:
+        """Settings that a search finds, which every fit of the scorer shares."""
+        return {}
 
     @abstractmethod
-    def fit_scorer(self, runs: Sequence[Run], command_count: int) -> Weights: ...
+    def attempt_s(self, settings: Weights) -> Span:
+        """The time after a cue in which the probabilities should say `attempt`."""
+
+    @abstractmethod
+    def fit_scorer(self, runs: Sequence[Run], command_count: int, settings: Weights) -> Weights: ...
 
     @abstractmethod
     def scorer(self, weights: Weights) -> Scorer: ...
 
     def shapes(self, channel_count: int, command_count: int) -> Shapes:
-        return {"calibration": (3,), "threshold": (), "priors": (1 + command_count,)}
+        return {"calibration": (3,), "thresholds": (2,), "priors": (1 + command_count,)}
 
     def detector(self, weights: Weights) -> EvidenceDetector:
         return EvidenceDetector(self.scorer(weights), weights, self.step_hz)
 
     def fit(self, runs: Sequence[Run], command_count: int, false_per_min: float) -> Weights:
-        scores, classes, rests = [], [], []
+        settings = self.tune(runs, command_count)
+        scores, classes, between, long = [], [], [], []
         for training, held_out in folds(runs):
-            weights = self.fit_scorer(training, command_count)
+            weights = settings | self.fit_scorer(training, command_count, settings)
             for run in held_out:
-                steps, labels = labelled_steps(run, self.attempt_s)
+                steps, labels = labelled_steps(run, self.attempt_s(settings))
                 if len(steps):
-                    stream = self.scorer(weights).push(run.features[: steps[-1] + 1])
+                    stream = self.scorer(weights).push(
+                        run.features[: steps[-1] + 1], run.usable[: steps[-1] + 1]
+                    )
                     scores.append(stream[steps])
                     classes.append(labels)
-                    rests += [stream[run.steps_in([span]), 0] for span in run.timeline.rests]
+                    between += [stream[run.steps_in([span]), 0] for span in run.timeline.rests]
+            long.append(self._in_long_rest(weights, held_out))
         joined = np.concatenate(classes)
         require_classes(joined, 1 + command_count)
-        return self.fit_scorer(runs, command_count) | {
-            "calibration": _calibration(np.concatenate(scores), joined),
-            "threshold": np.array(threshold_for(rests, self.step_hz, false_per_min)),
-            "priors": np.bincount(joined) / len(joined),
-        }
+        return (
+            settings
+            | self.fit_scorer(runs, command_count, settings)
+            | {
+                "calibration": _calibration(np.concatenate(scores), joined),
+                "thresholds": thresholds_for(between, long, self.step_hz, false_per_min),
+                "priors": np.bincount(joined) / len(joined),
+            }
+        )
+
+    def _in_long_rest(self, weights: Weights, runs: Sequence[Run]) -> Array:
+        """The evidence over the rests joined end to end, with no attempt just before to hold it down."""
+        rests = np.concatenate(
+            [
+                run.features[run.steps_in([(start + 0.5, end) for start, end in run.timeline.rests])]
+                for run in runs
+            ]
+        )
+        if not len(rests):
+            return np.empty(0)
+        warm_up = round(_WARM_UP_S * self.step_hz)
+        looped = rests[np.arange(-warm_up, len(rests)) % len(rests)]
+        return self.scorer(weights).push(looped, np.ones(len(looped), dtype=bool))[warm_up:, 0]
 
 
-def threshold_for(rests: Sequence[Array], step_hz: float, false_per_min: float) -> float:
-    """The level that the evidence in these stretches of rest rises through at that rate (Rice's formula)."""
-    values = np.concatenate(rests)
+def thresholds_for(
+    between: Sequence[Array], long: Sequence[Array], step_hz: float, false_per_min: float
+) -> Array:
+    """The levels to fire and to re-arm at, from stretches of evidence in rest between tasks and in long rest.
+
+    The false rate holds between tasks, and on average over the two kinds of rest. A few minutes of rest hold
+    only a few false detections, so the rate at a level comes from Rice's formula for a Gaussian process.
+    """
+    means, spreads, peaks = np.array([_rice(stretches, step_hz) for stretches in (between, long)]).T
+    levels = np.linspace(means.min(), (means + 6 * spreads).max(), 1000)
+    rates = peaks * np.exp(-0.5 * (np.maximum(levels[:, None] - means, 0) / spreads) ** 2)
+    threshold = levels[np.argmax(np.maximum(rates[:, 0], rates.mean(axis=1)) <= false_per_min)]
+    return np.array([threshold, threshold - _HYSTERESIS * spreads[1]])
+
+
+def _rice(stretches: Sequence[Array], step_hz: float) -> tuple[float, float, float]:
+    """The mean, the standard deviation and the upward crossings of the mean in a minute."""
+    changes = np.concatenate([np.diff(stretch) for stretch in stretches])
+    if len(changes) < step_hz:
+        raise TooLittleSignalError
+    values = np.concatenate(stretches)
     spread = values.std() + 1e-9
-    slope = np.concatenate([np.diff(rest) for rest in rests]).std() * step_hz
-    crossings_per_min = 60 * slope / spread / (2 * np.pi)
-    return float(values.mean() + spread * np.sqrt(2 * np.log(max(crossings_per_min / false_per_min, 1))))
+    return values.mean(), spread, 60 * step_hz * np.sqrt((changes**2).mean()) / spread / (2 * np.pi)
 
 
 def _calibration(scores: Array, classes: Array) -> Array:

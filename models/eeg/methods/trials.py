@@ -1,0 +1,68 @@
+"""Trials cut from runs, for the methods that learn from one moment of each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..lda import Classifier, cross_validate, trial_folds
+from ..recording import Array
+from ..streaming import Filter, History, Steps, butterworth
+from .base import Run, TooLittleSignalError, require_classes
+
+LOW_BAND_HZ = (0.3, 3.0)
+
+
+class LowFrequencyLags:
+    """The causal 0.3-3 Hz signal at some steps before now: [steps, channels * lags]."""
+
+    def __init__(self, rate_hz: float, lags: Sequence[int], common_average: bool) -> None:
+        self._filter = Filter(butterworth(*LOW_BAND_HZ, rate_hz))
+        self._history = History(max(lags) + 1)
+        self._columns = [-1 - lag for lag in lags]
+        self._common_average = common_average
+
+    def push(self, steps: Steps, health: object) -> Array:
+        slow = self._filter.push(steps.samples_uv)[:, steps.ends - 1].T
+        if self._common_average:
+            slow = slow - slow.mean(axis=1, keepdims=True)
+        return self._history.push(slow)[..., self._columns].reshape(len(steps), -1)
+
+
+def cued_trials(runs: Sequence[Run], delays_s: Array) -> tuple[Array, Array]:
+    """[trials, delays, ...] and the classes (1 + command) of the cues that are usable at every delay."""
+    features, classes = [], []
+    for run in runs:
+        for cue in run.timeline.cues:
+            steps = np.searchsorted(run.times_s, cue.onset_s + delays_s - 1e-6)
+            if steps.max() < len(run.usable) and run.usable[steps].all():
+                features.append(run.features[steps])
+                classes.append(1 + cue.command)
+    if not features:
+        raise TooLittleSignalError
+    return np.stack(features), np.array(classes)
+
+
+def rest_trials(runs: Sequence[Run], count: int, offsets: Array) -> Array:
+    """[trials, offsets, ...], ending at seeded random steps of rest. Offsets count steps and are not positive."""
+    places = [
+        (run, step) for run in runs for step in run.steps_in(run.timeline.rests) if step + offsets.min() >= 0
+    ]
+    if len(places) < count:
+        raise TooLittleSignalError
+    chosen = np.random.default_rng(0).choice(len(places), count, replace=False)
+    return np.stack([places[index][0].features[places[index][1] + offsets] for index in chosen])
+
+
+def with_rest(features: Array, classes: Array, rests: Array, command_count: int) -> tuple[Array, Array]:
+    """Add rest trials as class 0. One with a single moment stands for every delay."""
+    joined = np.concatenate([classes, np.zeros(len(rests), dtype=int)])
+    require_classes(joined, 1 + command_count)
+    return np.concatenate([features, np.broadcast_to(rests, (len(rests), *features.shape[1:]))]), joined
+
+
+def best_moment(features: Array, classes: Array, classifier: Classifier) -> int:
+    """The index along [trials, delays, features] at which 10-fold cross-validation scores best."""
+    splits = trial_folds(classes, 10)
+    return int(
+        np.argmax([cross_validate(moment, classes, classifier, splits) for moment in features.swapaxes(0, 1)])
+    )
