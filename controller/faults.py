@@ -31,6 +31,7 @@ FAULTS = {
     "force_lost": Fault(False, "Grip force is not measured. Watch what you hold."),
     "imus_lost": Fault(False, "The wrist angle is lost. The pads stay where they were."),
     "time_limit": Fault(False, "The muscles need a pause. Put the object down: the hand will open."),
+    "topic_slow": Fault(False, "The hand may answer slowly: some signals come too seldom."),
     "recorder_gap": Fault(False, "Part of this use is not being recorded."),
 }
 

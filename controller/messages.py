@@ -105,3 +105,8 @@ class GateReport(Struct, frozen=True):
     cause: str = ""  # a key of FAULTS while latched
     detail: str = ""
     latched_s: Seconds = NEVER
+
+
+class RecorderStatus(Struct, frozen=True):
+    lost: int  # messages since it started
+    error: str = ""  # why it cannot write just now

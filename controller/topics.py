@@ -14,7 +14,7 @@ from ..devices.readings import (
     TagReading,
 )
 from ..devices.stimulation import Frame, StimulatorStatus
-from .messages import Action, Drive, Evidence, GateReport, Intent, Message, Operator, Stop
+from .messages import Action, Drive, Evidence, GateReport, Intent, Message, Operator, RecorderStatus, Stop
 
 PERIOD_S = 0.01
 STALE_S = 0.1
@@ -25,17 +25,17 @@ LIFE_SHIFT = 32  # a restarted publisher counts on from (its number of restarts 
 class Topic(NamedTuple):
     body: type
     process: str
-    rate_hz: float | None = 1 / PERIOD_S  # None: the device sets it
+    min_rate_hz: float = 0.5 / PERIOD_S
     stale_s: float = STALE_S
 
 
 TOPICS = {
-    "joystick": Topic(JoystickReading, "controls", None, 0.2),
-    "button": Topic(ButtonReading, "controls", None),
-    "imu": Topic(ImuReading, "imus", None, 0.25),
-    "tag": Topic(TagReading, "tags", None, 2.0),
-    "force": Topic(ForceReading, "tags", None, 0.5),
-    "bci": Topic(BciReading, "bci", None, 1.0),
+    "joystick": Topic(JoystickReading, "controls", 30.0, 0.2),
+    "button": Topic(ButtonReading, "controls", 30.0),
+    "imu": Topic(ImuReading, "imus", 40.0, 0.25),
+    "tag": Topic(TagReading, "tags", 1.0, 2.0),
+    "force": Topic(ForceReading, "tags", 2.0, 0.5),
+    "bci": Topic(BciReading, "bci", 1.5, 1.0),
     "evidence": Topic(Evidence, "encoder"),
     "intent": Topic(Intent, "intention"),
     "action": Topic(Action, "action"),
@@ -44,7 +44,8 @@ TOPICS = {
     "stop": Topic(Stop, "estop"),
     "gate": Topic(GateReport, "gate"),
     "stimulator": Topic(StimulatorStatus, "gate"),
-    "operator": Topic(Operator, "supervisor", 50.0),
+    "operator": Topic(Operator, "supervisor", 20.0),
+    "recorder": Topic(RecorderStatus, "recorder", 0.5, 2.0),
 }
 SENSOR_TOPICS = {
     topic.body: name for name, topic in TOPICS.items() if topic.body.__name__.endswith("Reading")

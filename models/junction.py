@@ -1,11 +1,13 @@
 """Exact inference in a network of binary nodes, as a junction tree of flat numpy tables.
 
-The work is in proportion to the cells of the cliques, so it follows the tree width. Small
-cliques are merged, since below a hundred cells a numpy call costs more than its arithmetic.
+The work is in proportion to the cells of the cliques, so it follows the tree width. Below a few
+hundred cells a numpy call costs more than its arithmetic, so small cliques are merged, and the
+sensor nodes at the leaves are all summed out in one call.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +16,10 @@ from ..config.network import eliminate
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Order = list[tuple[str, frozenset[str]]]
 
-MERGED_SIZE = 7  # variables
+MERGED_SIZE = 8  # variables
+LEAF_PARENTS = 4  # a leaf with more is cheaper as a clique of its own
 _TINY = 1e-300
 
 
@@ -36,9 +40,9 @@ class _Clique:
 
 @dataclass(frozen=True)
 class _Step:
-    potential: Floats  # (cells,)
-    evidence: Indices  # (observed nodes,) columns of the evidence
-    bits: Floats  # (observed nodes, cells)
+    log_potential: Floats  # (cells,)
+    factor_cells: Indices  # (n,) the cells of the evidence factors that live in this clique
+    spread: Floats  # (n, cells) 1 where such a cell agrees with the clique's
     parent: int
     separator_cells: int
     from_parent: Indices  # (parent's cells,) the separator's cell for each
@@ -51,54 +55,44 @@ class JunctionTree:
     """P(queried | soft evidence on observed), for many sets of evidence at once."""
 
     def __init__(self, tables: Mapping[str, Table], observed: Sequence[str], queried: Sequence[str]) -> None:
+        order = list(eliminate({name: table.parents for name, table in tables.items()}))
+        self.width = max(len(neighbours) for _, neighbours in order)
+        leaves = _leaves(tables, queried) if self.width <= MERGED_SIZE else set[str]()
+        # Evidence with ratio r is a factor 1 + P(true) (r - 1): over a leaf's parents, or over the node.
+        factors = [tables[name] if name in leaves else Table((name,), (0.0, 1.0)) for name in observed]
+        sizes = [len(factor.true) for factor in factors]
+        self._factor_columns = np.repeat(np.arange(len(factors)), sizes)
+        self._factor_true = np.array([p for factor in factors for p in factor.true])
+        self._factor_false = 1 - self._factor_true
         self._answers = len(queried)
-        cliques = _cliques({name: table.parents for name, table in tables.items()})
+        cliques = _cliques([(name, near - leaves) for name, near in order if name not in leaves])
         position = {id(clique): index for index, clique in enumerate(cliques)}
-        homeless = dict(tables)
-        unseen = {name: column for column, name in enumerate(observed)}
+        homeless = {name: table for name, table in tables.items() if name not in leaves}
+        unplaced = dict(zip(accumulate(sizes, initial=0), factors, strict=False))
         unasked = dict(enumerate(queried))
-        steps: list[_Step] = []
+        self._steps: list[_Step] = []
         for clique in reversed(cliques):  # roots first, so that most answers need no downward pass
-            bits = _bits(clique.order)
-            potential = np.ones(2 ** len(bits))
-            for name in clique.order:
-                if name in homeless and clique.names.issuperset(homeless[name].parents):
-                    table = homeless.pop(name)
-                    true = np.array(table.true)[_cell(bits, table.parents)]
-                    potential *= np.where(bits[name], true, 1 - true)
-            seen = [name for name in clique.order if name in unseen]
-            asked = {column: name for column, name in unasked.items() if name in clique.names}
-            unasked = {column: name for column, name in unasked.items() if column not in asked}
-            above = clique.parent or clique
-            shared = [name for name in clique.order if name in above.names] if clique.parent else []
-            from_parent = _cell(_bits(above.order), shared)
-            steps.append(
-                _Step(
-                    potential=potential,
-                    evidence=np.array([unseen.pop(name) for name in seen], dtype=np.intp),
-                    bits=_matrix(bits, seen),
-                    parent=position[id(above)] if clique.parent else -1,
-                    separator_cells=2 ** len(shared),
-                    from_parent=from_parent,
-                    by_separator=np.argsort(from_parent, kind="stable"),
-                    queried=np.array(list(asked), dtype=np.intp),
-                    marginals=_matrix(bits, list(asked.values())).T.copy(),
-                )
-            )
-        self._steps = steps[::-1]
+            inside = clique.names.issuperset
+            own = {name: homeless.pop(name) for name, t in [*homeless.items()] if inside((name, *t.parents))}
+            placed = {start: unplaced.pop(start) for start, t in [*unplaced.items()] if inside(t.parents)}
+            asked = {column: unasked.pop(column) for column, name in [*unasked.items()] if inside((name,))}
+            self._steps.insert(0, _step(clique, position.get(id(clique.parent), -1), own, placed, asked))
         needed: set[int] = set()
         for index, step in enumerate(self._steps):
             if step.queried.size or index in needed:
                 needed |= {index, step.parent}
         self._downward = sorted(needed - {-1}, reverse=True)
-        self.width = max(len(clique.names) for clique in cliques) - 1
 
     def posterior(self, log_ratios: Floats) -> Floats:
         """(sets, observed) log likelihood ratios, 0 for no evidence, to (sets, queried) probabilities."""
         sets = len(log_ratios)
-        beliefs = [
-            np.exp(log_ratios.take(step.evidence, 1) @ step.bits) * step.potential for step in self._steps
-        ]
+        factors = np.log(
+            np.exp(log_ratios).take(self._factor_columns, 1) * self._factor_true + self._factor_false
+        )
+        beliefs: list[Floats] = []
+        for step in self._steps:
+            logs = factors.take(step.factor_cells, 1) @ step.spread + step.log_potential
+            beliefs.append(np.exp(logs - np.maximum.reduce(logs, 1, keepdims=True)))
         for step, belief in zip(self._steps, beliefs, strict=True):
             # Each belief becomes P(clique | separator); the message is scaled so that none underflows.
             rows = belief.reshape(sets, step.separator_cells, -1)
@@ -111,32 +105,72 @@ class JunctionTree:
         for index in self._downward:
             step, belief = self._steps[index], beliefs[index]
             if step.parent >= 0:
-                above = (
-                    beliefs[step.parent].take(step.by_separator, 1).reshape(sets, step.separator_cells, -1)
-                )
-                belief.reshape(sets, step.separator_cells, -1)[...] *= np.add.reduce(above, 2, keepdims=True)
+                shape = sets, step.separator_cells, -1
+                rows = belief.reshape(shape)
+                rows *= np.add.reduce(beliefs[step.parent].take(step.by_separator, 1).reshape(shape), 2)[
+                    :, :, None
+                ]
             answer[:, step.queried] = belief @ step.marginals
         return answer
 
 
-def _cliques(parents: Mapping[str, Sequence[str]]) -> list[_Clique]:
-    """A junction forest, children before their parents."""
-    order = list(eliminate(parents))
+def _leaves(tables: Mapping[str, Table], queried: Sequence[str]) -> set[str]:
+    inner = {*queried, *(parent for table in tables.values() for parent in table.parents)}
+    return {
+        name for name, table in tables.items() if name not in inner and len(table.parents) <= LEAF_PARENTS
+    }
+
+
+def _cliques(order: Order) -> list[_Clique]:
+    """A junction forest from an elimination order, children before their parents."""
     rank = {name: index for index, (name, _) in enumerate(order)}
-    home: dict[str, _Clique] = {}
     cliques: list[_Clique] = []
     for name, neighbours in reversed(order):
-        above = home[min(neighbours, key=rank.__getitem__)] if neighbours else None
+        hosts = [clique for clique in cliques if neighbours <= clique.names]
+        above = min(hosts, key=lambda clique: len(clique.names), default=None)
         if above and (len(above.names) < MERGED_SIZE or above.names == neighbours):
             above.names.add(name)
-            home[name] = above
         else:
-            home[name] = _Clique({name, *neighbours}, above)
-            cliques.append(home[name])
+            cliques.append(_Clique({name, *neighbours}, above if neighbours else None))
     for clique in cliques:
-        shared = clique.parent.names if clique.parent else set()
+        shared = clique.parent.names if clique.parent else set[str]()
         clique.order = sorted(clique.names, key=lambda name: (name not in shared, rank[name]))
     return cliques[::-1]
+
+
+def _step(
+    clique: _Clique,
+    parent: int,
+    tables: Mapping[str, Table],
+    factors: Mapping[int, Table],
+    asked: Mapping[int, str],
+) -> _Step:
+    bits, cells = _bits(clique.order), 2 ** len(clique.order)
+    log_potential = np.zeros(cells)
+    for name, table in tables.items():
+        true = np.array(table.true)[_cell(bits, table.parents)]
+        with np.errstate(divide="ignore"):  # an impossible state is -inf
+            log_potential += np.log(np.where(bits[name], true, 1 - true))
+    factor_cells = [start + cell for start, factor in factors.items() for cell in range(len(factor.true))]
+    spread = [
+        _cell(bits, factor.parents) == cell for factor in factors.values() for cell in range(len(factor.true))
+    ]
+    above = clique.parent.order if clique.parent else []
+    shared = [name for name in clique.order if name in above]
+    from_parent = _cell(_bits(above), shared)
+    return _Step(
+        log_potential=log_potential,
+        factor_cells=np.array(factor_cells, dtype=np.intp),
+        spread=np.array(spread, dtype=np.float64).reshape(-1, cells),
+        parent=parent,
+        separator_cells=2 ** len(shared),
+        from_parent=from_parent,
+        by_separator=np.argsort(from_parent, kind="stable"),
+        queried=np.array(list(asked), dtype=np.intp),
+        marginals=np.array([bits[name] for name in asked.values()], dtype=np.float64)
+        .reshape(-1, cells)
+        .T.copy(),
+    )
 
 
 def _bits(names: Sequence[str]) -> dict[str, Indices]:
@@ -151,7 +185,3 @@ def _cell(bits: Mapping[str, Indices], names: Sequence[str]) -> Indices:
     for name in names:
         cell = 2 * cell + bits[name]
     return cell
-
-
-def _matrix(bits: Mapping[str, Indices], names: Sequence[str]) -> Floats:
-    return np.array([bits[name] for name in names], dtype=np.float64).reshape(len(names), 2 ** len(bits))

@@ -63,9 +63,8 @@ def compiled_tables(network: Network) -> Tables:
         seal, _, encoded = cache.read_bytes().partition(b"\n")
         if seal == _seal(key, encoded):
             return msgspec.json.decode(encoded, type=Tables)
-    built = subprocess.run(
-        [sys.executable, "-P", "-m", __name__], input=declared, capture_output=True, check=False
-    )
+    command = [sys.executable, "-P", "-m", __name__]
+    built = subprocess.run(command, input=declared, capture_output=True, check=False, start_new_session=True)
     if built.returncode:
         reason = built.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise InputError(f"pgmpy could not build the profile's network: {reason}")

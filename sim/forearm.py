@@ -15,6 +15,7 @@ ACTIVATION_S = 0.08
 FATIGUE_S = 240.0  # time constant at full activation and 35 Hz
 RECOVERY_S = 180.0
 MAX_FATIGUE = 0.7
+ANGLE_STEP_DEG = 0.2  # a smaller turn moves no motor point by more than a tenth of a millimetre
 
 
 class Forearm:
@@ -24,13 +25,14 @@ class Forearm:
         self._activation = np.zeros(len(MUSCLES))
         self._rest = np.zeros(len(MUSCLES))
         self._delayed = deque([self._rest] * round(DELAY_S / STEP_S))
+        self._recruited = (Frame(), 0.0, self._rest)
         self._coupling = (0.0, anatomy.coupling(0.0))
 
     def recruitment(self, frame: Frame, pronation_deg: float) -> Floats:
         """The share of each muscle that the frame makes pull."""
         if not frame.clusters:
             return self._rest
-        if abs(pronation_deg - self._coupling[0]) > 0.2:
+        if abs(pronation_deg - self._coupling[0]) > ANGLE_STEP_DEG:
             self._coupling = pronation_deg, self.anatomy.coupling(pronation_deg)
         currents = np.zeros((self._coupling[1].shape[1], len(frame.clusters)))
         for column, cluster in enumerate(frame.clusters):
@@ -44,7 +46,11 @@ class Forearm:
 
     def step(self, frame: Frame, pronation_deg: float) -> dict[str, float]:
         """Each muscle's force, as a share of a typical fresh one's greatest."""
-        self._delayed.append(self.recruitment(frame, pronation_deg))
+        last_frame, last_deg, recruited = self._recruited
+        if frame is not last_frame or abs(pronation_deg - last_deg) > ANGLE_STEP_DEG:
+            recruited = self.recruitment(frame, pronation_deg)
+            self._recruited = frame, pronation_deg, recruited
+        self._delayed.append(recruited)
         self._activation += (self._delayed.popleft() - self._activation) * (STEP_S / ACTIVATION_S)
         tiring = self._activation * (MAX_FATIGUE - self.fatigue) * (frame.rate_hz / 35 / FATIGUE_S)
         self.fatigue += (tiring - self.fatigue * (1 - self._activation) / RECOVERY_S) * STEP_S

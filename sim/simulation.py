@@ -1,5 +1,6 @@
 """The closed loop on the virtual clock: the world, the real stages and the real sleeve driver."""
 
+from ..config.devices import Devices
 from ..config.errors import InputError
 from ..config.profile import Profile
 from ..controller.messages import Action, GateReport, Stop
@@ -14,6 +15,7 @@ class Simulation:
     def __init__(self, profile: Profile, scenario: Scenario, seed: int = 0) -> None:
         if scenario.eeg:
             raise InputError("A scenario with recorded EEG runs in real time. Use `cograsp run --sim`.")
+        self.profile = profile = profile.model_copy(update={"devices": Devices()})
         self.now_s = 0.0
         self.world = World(scenario, profile, seed)
         self.controller = VirtualController(profile, in_memory(self.world.sleeve, lambda: self.now_s))

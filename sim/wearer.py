@@ -67,6 +67,8 @@ class VirtualWearer:
         world.reach(name)
         yield from self._arrive()
         yield from self._wait(self._habits.reaction_s)
+        if world.grip and not world.grip.force_n:  # the hand may have closed on the way
+            yield from self._let_go()
         self.doing = f"grasping the {name}"
         if self._uses_joystick and self._seen.posture != "grasp":
             yield from self._command("change", lambda: self._seen.grasp == thing.grasp)

@@ -10,7 +10,7 @@ from .base import Inputs, Stage
 
 MAX_STEP_S = 0.05  # after a stall the movement goes on from where it was
 SMOOTHING = 0.15  # time constant, as a share of the time for a whole movement
-NEGLIGIBLE = 0.005
+NEGLIGIBLE = 0.001
 
 
 def settling_s(hand: Hand) -> float:
@@ -54,14 +54,13 @@ class Dynamics(Stage):
         activations: dict[str, float] = {}
         for name, motion in self._motions.items():
             target = targets.get(name, 0.0)
-            if not target and not motion.level:
-                continue
-            motion.ramp += min(max(target - motion.ramp, -moves), moves)
-            motion.level += follow * (motion.ramp - motion.level)
-            if target or motion.level > NEGLIGIBLE:
-                activations[name] = min(max(motion.level, 0.0), 1.0)
-            else:
-                motion.ramp = motion.level = 0.0
+            if not motion.ramp == motion.level == target:
+                motion.ramp += min(max(target - motion.ramp, -moves), moves)
+                motion.level += follow * (motion.ramp - motion.level)
+                if abs(motion.ramp - target) + abs(motion.level - target) < NEGLIGIBLE:
+                    motion.ramp = motion.level = target
+            if motion.level > 0:
+                activations[name] = min(motion.level, 1.0)
         return Drive(activations, self._action.context)
 
     def _targets(self, action: Action) -> dict[str, float]:

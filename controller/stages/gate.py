@@ -31,6 +31,7 @@ class Gate(Stage):
         self._ever_armed = False
         self._armed = False
         self._frame = SILENCE
+        self._checked: tuple[Frame, dict[int, float]] = SILENCE, {}  # with each pad's peak
         self._written_s = NEVER
         self._made_s = NEVER  # the time stamp of the last pattern that passed
         self._envelope_ma: dict[int, float] = {}  # what each pad may rise from
@@ -99,9 +100,10 @@ class Gate(Stage):
 
     def _judge(self, now_s: float, pattern: Message[Frame]) -> None:
         try:
-            peaks_ma = self._rules.peaks_ma(pattern.body)
-            self._check_rise(pattern.time_s, peaks_ma)
-            if peaks_ma:
+            if pattern.body != self._checked[0]:  # a steady grasp repeats its frame
+                self._checked = pattern.body, self._rules.peaks_ma(pattern.body)
+            self._check_rise(pattern.time_s, self._checked[1])
+            if pattern.body.clusters:
                 self._check_duration(now_s)
         except BrokenRule as error:
             self._latch.trip(now_s, "limit_broken", str(error))

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...config.profile import Profile
 from ...config.sensors import StateEvent
 from ...models.junction import JunctionTree, Table
-from ..messages import Action, Evidence, Intent, Observation
+from ..messages import Action, Evidence, Intent
 from .base import Inputs, Stage
 
 MAX_LOG_RATIO = 14.0  # about a million to one: no evidence is certain, so none is impossible
@@ -42,6 +44,8 @@ class Intention(Stage):
         self._rest = profile.machine.rest
         self._offered: dict[str, int] = {}  # episodes that the action stage may have acted on
         self._spent: dict[str, int] = {}
+        self._row = [0.0] * len(self.observed)
+        self._belief = self._infer(self._row)
         self.log_ratios: dict[str, float] = {}  # of the last step
 
     def step(self, now_s: float, inputs: Inputs) -> Intent:
@@ -53,39 +57,51 @@ class Intention(Stage):
                 self._spent.update(self._offered)
             self._action = message.body
         assert self._evidence is not None  # the runner steps a stage only after what it follows
-        # An attempt that has been acted on is not proof of a second one.
-        events = {
-            name: seen
-            for name, seen in self._evidence.events.items()
-            if not seen.episode or seen.episode != self._spent.get(name)
-        }
-        self._offered = {name: seen.episode for name, seen in events.items() if seen.episode}
-        ratios = self.log_ratios = {name: _log_ratio(seen) for name, seen in events.items()}
-        probabilities = {name: 1 / (1 + math.exp(-ratio)) for name, ratio in ratios.items()}
-        state, age_s = (
-            (self._action.state, now_s - self._action.entered_s) if self._action else (self._rest, 0)
-        )
+        ratios = self.log_ratios = {}
+        probabilities: dict[str, float] = {}
+        self._offered = {}
+        for name, seen in self._evidence.events.items():
+            if seen.episode:
+                if seen.episode == self._spent.get(name):  # acted on: no proof of a second attempt
+                    continue
+                self._offered[name] = seen.episode
+            ratios[name], probabilities[name] = _weighed(seen.probability, seen.reliability)
+        action = self._action
+        state, age_s = (action.state, now_s - action.entered_s) if action else (self._rest, 0.0)
         for name, event in self._states.items():
             true = state in event.states and (event.within_s is None or age_s <= event.within_s)
             ratios[name] = (MAX_LOG_RATIO if true else -MAX_LOG_RATIO) * event.reliability
-        row = np.array([ratios.get(name, 0.0) for name in self.observed])
+        row = [ratios.get(name, 0.0) for name in self.observed]
+        if row != self._row:  # most sensors are slower than the loop
+            self._row, self._belief = row, self._infer(row)
+        posterior, intention, certainty, tension = self._belief
+        decisions = action.decisions if action else -1
+        commands, context = tuple(self._offered), self._evidence.context
+        return Intent(probabilities | posterior, intention, certainty, tension, commands, decisions, context)
+
+    def _infer(self, row: list[float]) -> "_Belief":
         posterior, alone, *by_source = np.minimum(self.tree.posterior(self._masks * row), 1.0).tolist()
-        probabilities.update(zip(self.intentions, posterior, strict=True))
-        best = max(range(len(posterior)), key=posterior.__getitem__)
-        decided = posterior[best] >= 0.5
-        return Intent(
-            probabilities=probabilities,
-            intention=self.intentions[best] if decided else None,
-            certainty=posterior[best] if decided else 1 - posterior[best],
+        best = posterior.index(max(posterior))
+        return _Belief(
+            posterior=dict(zip(self.intentions, posterior, strict=True)),
+            intention=self.intentions[best] if posterior[best] >= 0.5 else None,
+            certainty=max(posterior[best], 1 - posterior[best]),
             tension=_tension(alone[best], [answers[best] for answers in by_source]),
-            commands=tuple(self._offered),
-            decisions=self._action.decisions if self._action else -1,
-            context=self._evidence.context,
         )
 
 
-def _log_ratio(seen: Observation) -> float:
-    return seen.reliability * logit(seen.probability)
+class _Belief(NamedTuple):
+    posterior: dict[str, float]
+    intention: str | None
+    certainty: float
+    tension: float
+
+
+@lru_cache(maxsize=64)
+def _weighed(probability: float, reliability: float) -> tuple[float, float]:
+    """An event's log likelihood ratio and probability, once its reliability is counted."""
+    ratio = reliability * logit(probability)
+    return ratio, 1 / (1 + math.exp(-ratio))
 
 
 def _tension(prior: float, by_source: list[float]) -> float:

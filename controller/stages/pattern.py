@@ -11,7 +11,8 @@ from .base import Inputs, Stage
 RISE_SHARE = 0.8  # of the limit on rise, which the gate enforces
 MAX_STEP_S = 0.05
 TURN_DPS = 240.0  # the map follows no faster, so an IMU that comes back causes no jump
-STEPS_PER_MA = 100  # currents round down to these, which keeps a steady frame the same
+DEADBAND_DEG = 0.25  # the IMUs' noise does not stir the pads
+STEPS_PER_MA = 100  # the sleeve's resolution; currents round down
 
 
 class Pattern(Stage):
@@ -27,24 +28,36 @@ class Pattern(Stage):
         self._pronation_deg = 0.0
         self._levels: dict[int, float] = {}  # each pad's strongest pulse in the last frame
         self._stepped_s = NEVER
+        self._frame = SILENCE
+        self._settled: tuple[dict[str, float], float] | None = None  # what that frame fully delivers
 
     def step(self, now_s: float, inputs: Inputs) -> Frame:
         drive = inputs[-1].body
         step_s, self._stepped_s = min(now_s - self._stepped_s, MAX_STEP_S), now_s
         measured_deg = drive.context.pronation_deg
-        if measured_deg is not None:  # otherwise the last map stays
+        # With no angle, the last map stays.
+        if measured_deg is not None and abs(measured_deg - self._pronation_deg) > DEADBAND_DEG:
             most_deg = TURN_DPS * step_s
             self._pronation_deg += min(max(measured_deg - self._pronation_deg, -most_deg), most_deg)
-        rise_ma, before = self._rise_ma_per_s * step_s, self._levels
+        asked = drive.activations, self._pronation_deg
+        if asked != self._settled:
+            self._frame, held_back = self._frame_for(drive.activations, self._rise_ma_per_s * step_s)
+            self._settled = None if held_back else asked
+        return self._frame
+
+    def _frame_for(self, activations: dict[str, float], rise_ma: float) -> tuple[Frame, bool]:
+        """The frame, and whether the limit on rise held any pad back."""
+        before, held_back = self._levels, False
         levels: dict[int, float] = {}
         clusters: list[Cluster] = []
-        for name, activation in drive.activations.items():
+        for name, activation in activations.items():
             wanted = self._maps[name].currents_ma(activation, self._pronation_deg)
             currents = {pad: min(ma, before.get(pad, 0.0) + rise_ma) for pad, ma in wanted.items()}
             returns = self._returns[name]
             room_ma = (min(before.get(pad, 0.0) for pad in returns) + rise_ma) * len(returns)
             scale = min(room_ma / (sum(currents.values()) or 1.0), 1.0)
             currents = {pad: ma * scale for pad, ma in currents.items()}
+            held_back |= currents != wanted
             back_ma = sum(currents.values()) / len(returns)
             for pad, ma in (*currents.items(), *((pad, back_ma) for pad in returns)):
                 if ma > levels.get(pad, 0.0):
@@ -55,7 +68,7 @@ class Pattern(Stage):
                     Cluster(tuple(sent), tuple(sent.values()), returns, self._sleeve.pulse_width_us)
                 )
         self._levels = levels
-        return Frame(tuple(clusters), self._sleeve.rate_hz) if clusters else SILENCE
+        return Frame(tuple(clusters), self._sleeve.rate_hz) if clusters else SILENCE, held_back
 
 
 def _rounded_down(current_ma: float) -> float:

@@ -1,0 +1,121 @@
+"""`cograsp run`, `status`, `stop` and `resume`."""
+
+import contextlib
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
+
+import typer
+
+from .printing import AsJson, LogOption, ProfileFile, RuntimeDir, Seconds, Seed, say, say_json
+
+
+def run(
+    profile: ProfileFile,
+    sim: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SCENARIO", help="Use the simulated world, such as `daily`, and no real device."
+        ),
+    ] = None,
+    seed: Seed = 0,
+    seconds: Seconds = None,
+    log: LogOption = None,
+    log_budget_mb: Annotated[
+        int, typer.Option(metavar="N", min=8, help="Delete the log's oldest parts to stay under this size.")
+    ] = 2000,
+    runtime_dir: RuntimeDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the headless daemon until Ctrl-C or SIGTERM."""
+    from ..config.profile import load_profile
+    from ..controller.recording.plan import plan_log
+    from ..controller.runtime import Runtime
+    from ..controller.supervisor import Supervisor, check_wiring
+
+    loaded, runtime, extra = load_profile(profile), Runtime(runtime_dir), {}
+    if sim is None:
+        check_wiring(loaded, profile)
+    else:
+        from ..sim.launch import simulated
+        from ..sim.scenario import load_scenario
+
+        loaded, extra = simulated(loaded, load_scenario(sim), seed, runtime)
+    plan = plan_log(log, log_budget_mb) if log else None
+    with _announcer(2 if as_json else 1) as announce:
+        last = Supervisor(loaded, runtime, plan, extra, announce).run(seconds)
+    if as_json:
+        say_json(last)
+
+
+@contextlib.contextmanager
+def _announcer(descriptor: int) -> Iterator[Callable[[str], None]]:
+    """Prints from a thread, so that a full pipe or a paused terminal cannot hold up the heartbeat."""
+    lines: queue.Queue[str] = queue.Queue(maxsize=100)
+
+    def announce(line: str) -> None:
+        with contextlib.suppress(queue.Full):
+            lines.put_nowait(line)
+
+    def write() -> None:
+        while line := lines.get():
+            with contextlib.suppress(OSError):
+                os.write(descriptor, f"{line}\n".encode(errors="replace"))
+
+    writer = threading.Thread(target=write, daemon=True)
+    writer.start()
+    try:
+        yield announce
+    finally:
+        announce("")
+        writer.join(0.5)
+
+
+def status(runtime_dir: RuntimeDir = None, as_json: AsJson = False) -> None:
+    """Ask the daemon what it is doing."""
+    from ..controller.client import Client
+
+    found = Client(runtime_dir).status()
+    _show(found, as_json)
+    if not as_json:
+        say("Processes: " + ", ".join(f"{name} {pid}" for name, pid in found["processes"].items()))
+        for name, topic in found["topics"].items():
+            flaws = [text for key, text in _FLAWS.items() if not topic[key]]
+            rate = "" if topic["rate_hz"] is None else f"{topic['rate_hz']:.0f} Hz"
+            say(f"  {name:<11}{rate:>7}  {', '.join(flaws) or 'ok'}")
+
+
+_FLAWS = {"alive": "silent", "on_rate": "slow", "valid": "invalid"}
+
+
+def stop(runtime_dir: RuntimeDir = None, as_json: AsJson = False) -> None:
+    """Emergency stop: end the output at once. It holds until `cograsp resume`."""
+    from ..controller.client import Client
+
+    found = Client(runtime_dir).stop()
+    _show(found, as_json)
+    if found["stimulating"]:
+        raise typer.Exit(1)
+
+
+def resume(runtime_dir: RuntimeDir = None, as_json: AsJson = False) -> None:
+    """Clear a stop. The hand stays at rest until the next command. Exits with 1 if the cause remains."""
+    from ..controller.client import Client
+
+    found = Client(runtime_dir).resume()
+    _show(found, as_json)
+    if found["stopped"]:
+        raise typer.Exit(1)
+
+
+def _show(found: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        say_json(found)
+        return
+    say(f"State: {found['state']}, {'stimulating' if found['stimulating'] else 'not stimulating'}.")
+    for line in found["messages"]:
+        say(line)
+    if found["cause"]:
+        say("Remove the cause, then run `cograsp resume`.")

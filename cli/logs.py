@@ -1,0 +1,14 @@
+def replay():
+    pass
+
+
+def explain():
+    pass
+
+
+def export():
+    pass
+
+
+def report():
+    pass

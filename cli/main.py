@@ -1,0 +1,51 @@
+"""The `cograsp` command. Each command imports what it needs itself, so that `stop` starts quickly."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..config.errors import InputError
+from . import bci, daemon, demo, doctor, imu, logs, profile, simulate
+from .printing import say
+
+app = typer.Typer(
+    help="A shared-control grasp neuroprosthesis controller. Research software, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (demo.demo, daemon.run, daemon.status, daemon.stop, daemon.resume, simulate.simulate):
+    app.command()(command)
+for command in (logs.replay, logs.explain, logs.export, logs.report, doctor.doctor):
+    app.command()(command)
+app.add_typer(profile.app, name="profile")
+app.add_typer(bci.app, name="bci")
+app.add_typer(imu.app, name="imu")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"cograsp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The matrices are small, and a pool of BLAS threads only competes with the loop.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="cograsp")
+    except InputError as error:
+        say(f"Error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,54 @@
+"""Asking a running daemon for its status, to stop and to resume."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from ..config.errors import InputError
+from .runtime import Runtime
+
+CONTROL = "control"
+ANSWER_S = 3.0
+
+
+class DaemonUnreachable(InputError):
+    """No daemon runs in the folder, or it does not answer."""
+
+
+class Client:
+    """Each method returns the daemon's status; docs/cli.md lists its keys."""
+
+    def __init__(self, runtime_dir: str | Path | None = None) -> None:
+        self._runtime = Runtime(runtime_dir)
+
+    def status(self) -> dict[str, Any]:
+        return self._ask("status")
+
+    def stop(self) -> dict[str, Any]:
+        """An emergency stop. It returns once the gate reports silence."""
+        return self._ask("stop")
+
+    def resume(self) -> dict[str, Any]:
+        """Clear the latch. `stopped` stays true while the cause is still there."""
+        return self._ask("resume")
+
+    def _ask(self, request: str) -> dict[str, Any]:
+        folder = self._runtime.folder
+        try:
+            (self._runtime.private / CONTROL).stat()
+        except PermissionError as error:
+            raise DaemonUnreachable(f"{folder}: belongs to another user. Run this as that user.") from error
+        except OSError as error:
+            raise DaemonUnreachable(f"{folder}: no daemon is running here. Check --runtime-dir.") from error
+        with zmq.Context.instance().socket(zmq.REQ) as socket:
+            socket.linger = 0
+            socket.connect(self._runtime.address(CONTROL))
+            socket.send(json.dumps({"request": request, "asked_s": time.monotonic()}).encode())
+            if not socket.poll(int(ANSWER_S * 1000)):
+                raise DaemonUnreachable(
+                    f"{folder}: the daemon does not answer. Without its supervisor it does not stimulate."
+                )
+            return json.loads(socket.recv())

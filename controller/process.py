@@ -1,0 +1,112 @@
+"""The life of one of the daemon's processes: what it is given, how it reports, and when it ends.
+
+Its standard input is a pipe from the supervisor. When that closes, for whatever reason, it ends.
+"""
+
+import contextlib
+import gc
+import os
+import select
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import msgspec
+import zmq
+
+from ..config.errors import InputError
+from ..config.profile import Profile
+from ..devices.readings import Sensor
+from .bus import Publisher
+from .messages import Message
+from .runner import Stamper
+from .runtime import Runtime
+from .topics import TOPICS, encode
+
+PULSE_S = 0.25
+URGENT_NICENESS = -10
+ALIVE, FAILED = b".", b"!"
+
+
+class Launch(msgspec.Struct, frozen=True):
+    """What the supervisor leaves in the runtime folder for its processes."""
+
+    profile: msgspec.Raw
+    tables: msgspec.Raw
+    options: dict[str, Any]  # by process name
+    file_name = "launch.json"
+
+
+def prioritise(niceness: int) -> None:
+    """Where that is allowed. It makes stops for lateness rarer; no rule depends on it."""
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, 0, niceness)
+
+
+class Process:
+    def __init__(self) -> None:
+        self.name, folder, life = sys.argv[1:]
+        self.life = int(life)
+        self.runtime = Runtime(folder)
+        self.launch = msgspec.json.decode((self.runtime.private / Launch.file_name).read_bytes(), type=Launch)
+        self.profile = Profile.model_validate_json(bytes(self.launch.profile))
+        self._report = os.dup(1)
+        os.dup2(2, 1)  # what a library prints is not a report
+        os.set_blocking(self._report, False)
+        self._publisher: Publisher | None = None
+        self._ending = False
+        self._pulsed_s: float | None = None
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, lambda *_: setattr(self, "_ending", True))
+
+    def advertise(self, topics: Iterable[str]) -> Publisher:
+        self._publisher = Publisher(self.runtime, topics)
+        if "recorder" in self.launch.options and self.name != "recorder":
+            self._publisher.await_recorder(0.5 if self.life else 20.0)
+        return self._publisher
+
+    def publish(self, message: Message[Any]) -> None:
+        assert self._publisher is not None
+        self._publisher.send(message.topic, encode(message))
+
+    def goes_on(self) -> bool:
+        """Call it on every turn of the loop: it also tells the supervisor that the loop turns."""
+        now_s = time.monotonic()
+        if self._pulsed_s is None:
+            gc.freeze()  # so that a collection never walks the imports in the middle of a movement
+        if self._pulsed_s is None or now_s - self._pulsed_s >= PULSE_S:
+            self._pulsed_s = now_s
+            self._tell(ALIVE)
+            self._ending |= bool(select.select([0], [], [], 0)[0])
+        return not self._ending
+
+    def serve(self, sensor: Sensor, stands_for: str) -> None:
+        """Publish a driver's readings until the end."""
+        stamper = Stamper(self.life)
+        try:
+            self.advertise(name for name, topic in TOPICS.items() if topic.process == stands_for)
+            while self.goes_on():
+                for reading in sensor.read(0.02):
+                    self.publish(stamper.reading(time.monotonic(), reading))
+        finally:
+            sensor.close()
+
+    def _tell(self, news: bytes) -> None:
+        with contextlib.suppress(BlockingIOError, BrokenPipeError):
+            os.write(self._report, news)
+
+    @classmethod
+    def run(cls, main: Callable[["Process"], None], urgent: Callable[[str], bool]) -> None:
+        prioritise(URGENT_NICENESS if urgent(sys.argv[1]) else 0)
+        process = cls()
+        try:
+            main(process)
+        except InputError as error:
+            process._tell(FAILED + str(error).encode(errors="replace")[:4000])
+            sys.exit(2)
+        finally:
+            if process._publisher:
+                process._publisher.close()
+            zmq.Context.instance().destroy()

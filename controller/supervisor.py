@@ -1,0 +1,214 @@
+"""The daemon: it starts the processes, restarts them disarmed, takes requests and ends them in order."""
+
+import os
+import signal
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from typing import Any
+
+import msgspec
+
+from ..config.errors import InputError
+from ..config.files import write_atomically
+from ..config.machine import STOPPED
+from ..config.profile import Profile
+from ..devices.registry import SENSORS
+from ..devices.systemd import notify
+from ..models.network import compiled_tables
+from .bus import Publisher, Subscriber
+from .children import ROLES, Child, Role
+from .desk import Desk
+from .faults import explain
+from .health import TopicHealth
+from .messages import NEVER, Action, GateReport, Stop
+from .process import URGENT_NICENESS, Launch, prioritise
+from .recording.plan import LogPlan
+from .requests import Requests
+from .runner import STAGES, Stamper
+from .runtime import Runtime
+from .topics import TOPICS, encode
+
+HEARTBEAT_S = 0.02
+NOTIFY_S = 0.5
+WIRED_BY = {"joystick": "controls", "stop_button": "controls", "imus": "imus", "tags": "tags", "bci": "bci"}
+
+
+def check_wiring(profile: Profile, source: str) -> None:
+    """Refuse a profile that is not ready for a real arm."""
+    if profile.devices.stimulator is None:
+        raise InputError(f"{source}: $.devices.stimulator: missing. Name the hardware, or add --sim daily.")
+    if not profile.sleeve.fitted:
+        raise InputError(
+            f"{source}: $.sleeve.fitted: false. The shipped pads and currents suit the simulated forearm "
+            "only. Set them and the limits for this wearer, then set fitted to true."
+        )
+    for sensor, device in WIRED_BY.items():
+        if getattr(profile.sensors, sensor) and not getattr(profile.devices, device):
+            raise InputError(
+                f"{source}: $.devices.{device}: missing. Name it, or set $.sensors.{sensor} to null."
+            )
+
+
+class Supervisor:
+    """`extra` adds processes, such as the simulated world, each with the options that it is handed."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        runtime: Runtime,
+        log: LogPlan | None = None,
+        extra: Mapping[str, tuple[Role, Any]] | None = None,
+        announce: Callable[[str], None] = lambda line: None,
+    ) -> None:
+        self._profile, self._runtime, self._announce = profile, runtime, announce
+        wired = [name for name in SENSORS if getattr(profile.devices, name)]
+        roles = {name: ROLES[name] for name in (*(["recorder"] if log else []), *wired, *STAGES)}
+        self._options: dict[str, Any] = {"recorder": log} if log else {}
+        for name, (role, options) in (extra or {}).items():
+            roles[name], self._options[name] = role, options
+        self._children = [Child(name, role, runtime) for name, role in roles.items()]
+        self._requests = Requests()
+        self._health = TopicHealth()
+        self._ready_s: float | None = None
+        self._ending = False
+        self._announced: list[str] = []
+
+    def run(self, seconds: float | None = None) -> dict[str, Any]:
+        """Until a signal, or for `seconds` after it is ready. Returns the last status."""
+        runtime = self._runtime
+        with ExitStack() as stack:
+            for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+                previous = signal.signal(number, lambda *_: setattr(self, "_ending", True))
+                stack.callback(signal.signal, number, previous)
+            runtime.claim()
+            stack.callback(runtime.release)
+            tables = msgspec.json.encode(compiled_tables(self._profile.network))
+            launch = Launch(
+                msgspec.Raw(self._profile.model_dump_json().encode()), msgspec.Raw(tables), self._options
+            )
+            write_atomically(runtime.private / Launch.file_name, msgspec.json.encode(launch))
+            cause, detail = runtime.read_latch()
+            if cause:
+                self._requests.stop(time.monotonic(), cause, detail)
+            # Written first, so that no crash, power cut or full disk can lose a stop.
+            runtime.write_latch(cause or "unclean_exit", detail)
+            prioritise(URGENT_NICENESS)
+            publisher = stack.enter_context(closing(Publisher(runtime, ["operator"])))
+            subscriber = stack.enter_context(closing(Subscriber(runtime, TOPICS)))
+            desk = stack.enter_context(closing(Desk(runtime)))
+            try:
+                status = self._supervise(publisher, subscriber, desk, seconds)
+            except InputError:  # it never became ready
+                runtime.write_latch(*self._latched())
+                raise
+            finally:
+                self._shut_down()
+            runtime.write_latch(*self._latched())
+            return status
+
+    def _supervise(
+        self, publisher: Publisher, subscriber: Subscriber, desk: Desk, seconds: float | None
+    ) -> dict[str, Any]:
+        stamper, notified_s = Stamper(), NEVER
+        self._tend(time.monotonic())
+        if "recorder" in self._options:
+            publisher.await_recorder(10.0)
+        while True:
+            now_s = time.monotonic()
+            self._tend(now_s)
+            desk.take(now_s, self._carry_out)
+            publisher.send("operator", encode(stamper.message("operator", now_s, self._requests.heartbeat)))
+            self._health.hear(now_s, subscriber.receive(0, most=300))
+            if self._ready_s is None and self._is_ready():
+                self._ready_s = now_s
+                notify("READY=1")
+            desk.answer(now_s, self.status)
+            if self._ready_s is not None and now_s - notified_s >= NOTIFY_S:
+                notified_s = now_s
+                notify("WATCHDOG=1")
+                self._announce_changes()
+            if self._ending or (seconds is not None and now_s - (self._ready_s or now_s) >= seconds):
+                return self.status()
+            desk.wait(HEARTBEAT_S)
+
+    def _tend(self, now_s: float) -> None:
+        for child in self._children:
+            if not (fate := child.tend(now_s)):
+                continue
+            if self._ready_s is None:
+                raise InputError(child.complaint or f"The {child.name} process {fate} while starting.")
+            self._announce(f"The {child.name} process {fate}; restarting it. {child.complaint}".strip())
+            if child.role.vital:
+                self._requests.stop(now_s, "stage_dead", f"{child.name} {fate}")
+
+    def _is_ready(self) -> bool:
+        heard = self._health.latest.keys() >= {"stop", "gate", "action", "pattern"}
+        return heard and all(child.ready for child in self._children)
+
+    def _carry_out(self, now_s: float, request: str) -> Callable[[], bool]:
+        latest = self._health.latest
+        if request == "stop":
+            self._requests.stop(now_s)
+            return lambda: (
+                "stop" in latest and bool(latest["stop"].cause) and not self.status()["stimulating"]
+            )
+        if request == "resume" and all(child.ready for child in self._children if child.role.vital):
+            self._requests.resume(now_s)
+            # A fault that is still there latches again within a few steps.
+            return lambda: (
+                "stop" in latest and latest["stop"].answered_s >= now_s and time.monotonic() > now_s + 0.2
+            )
+        return lambda: True
+
+    def _latched(self) -> tuple[str, str]:
+        stop: Stop = self._health.latest.get("stop", Stop(True))
+        gate: GateReport | None = self._health.latest.get("gate")
+        asked = self._requests.heartbeat
+        if stop.cause:
+            return stop.cause, stop.detail
+        if asked.cause and asked.stop_s >= stop.resumed_s:
+            return asked.cause, asked.detail
+        return (gate.cause, gate.detail) if gate else ("", "")
+
+    def status(self) -> dict[str, Any]:
+        now_s, latest = time.monotonic(), self._health.latest
+        stop: Stop = latest.get("stop", Stop(True, detail="the processes to start"))
+        action: Action | None = latest.get("action")
+        cause, detail = self._latched()
+        stopped = bool(cause) or stop.stopped
+        topics = self._health.report(now_s)
+        soft = dict.fromkeys(action.context.soft_faults if action else (), "")
+        if slow := [name for name, topic in topics.items() if topic["alive"] and not topic["on_rate"]]:
+            soft["topic_slow"] = ", ".join(slow)
+        if (log := latest.get("recorder")) and (log.lost or log.error or not topics["recorder"]["alive"]):
+            soft["recorder_gap"] = f"{log.lost} messages lost. {log.error}".strip()
+        told = [explain(cause, detail)] if cause else [f"Waiting for {stop.detail}."] if stopped else []
+        return {
+            "ready": self._ready_s is not None,
+            "state": STOPPED if stopped or action is None else action.state,
+            "stopped": stopped,
+            "cause": cause or None,
+            "stimulating": self._health.alive(now_s, "gate") and bool(latest["gate"].frame.clusters),
+            "grasp": action and action.grasp,
+            "object": action and action.object,
+            "soft_faults": list(soft),
+            "messages": told + [explain(name, detail) for name, detail in soft.items()],
+            "processes": {"supervisor": os.getpid()} | {c.name: c.pid for c in self._children if c.pid},
+            "topics": topics,
+        }
+
+    def _announce_changes(self) -> None:
+        status = self.status()
+        lines = [f"State: {status['state']}.", *status["messages"]]
+        for line in lines:
+            if line.partition(" (")[0] not in self._announced:
+                self._announce(line)
+        self._announced = [line.partition(" (")[0] for line in lines]
+
+    def _shut_down(self) -> None:
+        """The gate goes first, which ends the output, and the recorder last, to hear all the rest."""
+        notify("STOPPING=1")
+        turns = {"gate": 0, "recorder": 2}
+        for turn in range(3):
+            Child.end([child for child in self._children if turns.get(child.name, 1) == turn])

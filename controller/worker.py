@@ -1,0 +1,57 @@
+"""The entry point of each stage's process, each driver's, and the recorder's."""
+
+import time
+
+import msgspec
+
+from ..devices.registry import SENSORS, open_sensor, open_stimulator
+from .bus import Subscriber
+from .process import PULSE_S, Process
+from .runner import GateRunner, Runner, build_stage
+from .topics import TOPICS, InvalidMessage, decode
+
+
+def _run_stage(process: Process) -> None:
+    tables = {}
+    if process.name == "intention":
+        from ..models.junction import Table
+
+        tables = msgspec.json.decode(process.launch.tables, type=dict[str, Table])
+    stage = build_stage(process.name, process.profile, tables)
+    own = [name for name, topic in TOPICS.items() if topic.process == process.name]
+    process.advertise(own)
+    subscriber = Subscriber(process.runtime, [topic for topic in stage.listens if topic not in own])
+    if process.name == "gate":
+        runner = GateRunner(stage, open_stimulator(process.profile.devices), process.life)
+    else:
+        runner = Runner(stage, process.life)
+    try:
+        while process.goes_on():
+            now_s = time.monotonic()
+            for wire in subscriber.receive(min(runner.due_s(now_s) - now_s, PULSE_S / 5)):
+                try:
+                    runner.offer(decode(wire))
+                except InvalidMessage as error:
+                    runner.reject(error)
+            now_s = time.monotonic()
+            if now_s >= runner.due_s(now_s):
+                for message in runner.step(now_s):
+                    process.publish(message)
+    finally:
+        runner.close()
+
+
+def _main(process: Process) -> None:
+    if process.name == "recorder":
+        from .recording.recorder import record
+
+        record(process)
+    elif process.name in SENSORS:
+        tags = [thing.tag for thing in process.profile.objects.values()]
+        process.serve(open_sensor(process.name, process.profile.devices, tags), process.name)
+    else:
+        _run_stage(process)
+
+
+if __name__ == "__main__":
+    Process.run(_main, urgent=lambda name: name not in ("recorder", "bci"))

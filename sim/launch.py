@@ -1,0 +1,48 @@
+"""Putting the simulated world into the daemon, and watching it from outside."""
+
+import msgspec
+
+from ..config.devices import Devices, SleeveWiring
+from ..config.errors import InputError
+from ..config.profile import Profile
+from ..controller.children import Role
+from ..controller.runtime import Runtime
+from .scenario import Scenario
+
+TRUTH = "truth"  # not one of the controller's topics: no stage can hear it
+_LIVE = Role(f"{__package__}.live")
+
+
+class Truth(msgspec.Struct, frozen=True):
+    """What somebody who watches the simulated wearer sees."""
+
+    time_s: float
+    doing: str
+    fingers: float
+    index: float
+    thumb: float
+    pronation_deg: float
+    at: str | None
+    lifted: bool
+    force_n: float
+    pad_ma: dict[int, float]
+    counts: dict[str, int]
+    silent_since_s: float | None  # on the monotonic clock; None while current flows
+
+
+def decode_truth(wire: bytes) -> Truth:
+    return msgspec.msgpack.decode(wire.partition(b"\0")[2], type=Truth)
+
+
+def simulated(
+    profile: Profile, scenario: Scenario, seed: int, runtime: Runtime
+) -> tuple[Profile, dict[str, tuple[Role, object]]]:
+    """The profile with the emulator in place of all its devices, and the processes to add."""
+    if any(cue.kind in ("stop", "resume") for cue in scenario.script):
+        raise InputError("Under the daemon a script cannot stop or resume. Use `cograsp stop` and `resume`.")
+    devices = Devices(stimulator=SleeveWiring(driver="sleeve", port=str(runtime.private / "sleeve")))
+    options = {"scenario": scenario.model_dump_json(), "seed": seed}
+    extra: dict[str, tuple[Role, object]] = {"world": (_LIVE, options)}
+    if scenario.eeg:
+        extra["bci"] = _LIVE, options
+    return profile.model_copy(update={"devices": devices}), extra
