@@ -1,6 +1,5 @@
 """`cograsp bci`. Every `cograsp` call imports this, so each command imports what it needs itself."""
 
-import json
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ..config.errors import InputError
+from .printing import AsJson, say, say_json
 
 app = typer.Typer(help="Train, run and judge EEG decoders.", no_args_is_help=True)
 
@@ -27,7 +27,6 @@ Channels = Annotated[
     typer.Option(metavar="A,B,...", help="The channels to use.", show_default="those over the motor cortex"),
 ]
 FalseRate = Annotated[float, typer.Option(help="False detections a minute of rest to set the threshold for.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 _METHODS = "default, mrcp, grasp-type, brisk-switch or erd-templates"
 
 
@@ -48,9 +47,8 @@ def _channel_names(text: str | None) -> list[str] | None:
 
 
 def _say(lines: Iterable[str], err: bool = False) -> None:
-    """Print text that may quote a file, without letting that file drive the terminal."""
     for line in lines:
-        typer.echo("".join(char if char.isprintable() else "?" for char in line), err=err)
+        say(line.replace("\n", " "), err)
 
 
 @app.command()
@@ -68,7 +66,7 @@ def info(file: Annotated[Path, typer.Argument(help="An EEG recording.")], as_jso
             "events": counts,
             "notes": recording.notes,
         }
-        typer.echo(json.dumps(facts))
+        say_json(facts)
         return
     _say(
         [
@@ -104,7 +102,7 @@ def train(
             name: getattr(model, name)
             for name in ("method", "commands", "channels", "rate_hz", "reliability")
         }
-        typer.echo(json.dumps(facts | {"validation": score.figures(false_per_min)}))
+        say_json(facts | {"validation": score.figures(false_per_min)})
         return
     _say(
         [
@@ -131,3 +129,87 @@ def decode(
     from ..devices.eeg.decoding import decode_file
 
     _say(decode_file(model, file, csv))
+
+
+@app.command()
+def evaluate(
+    files: Files,
+    event: Events,
+    channels: Channels = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help=f"{_METHODS}. Repeat it to compare.", show_default="default"),
+    ] = None,
+    false_per_min: FalseRate = 2.0,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="People at a time.", show_default="one a core")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score methods on held-out recordings, for one person or many.
+
+    Files whose names start alike (sub-07, S001, P3), or else that share a folder, are one person's.
+    """
+    from rich.console import Console
+    from rich.progress import track
+
+    from ..devices.eeg.study import evaluate_people, group_by_person
+    from ..models.eeg.scoring import pool, score_table
+
+    people, methods = group_by_person(files), list(dict.fromkeys(method or ["default"]))
+    results = evaluate_people(
+        people, parse_events(event), _channel_names(channels), methods, false_per_min, jobs
+    )
+    console, done = Console(stderr=True), {}
+    for person, scores in track(
+        results, "People", len(people), console=console, disable=not console.is_terminal
+    ):
+        done[person] = scores
+        if not console.is_terminal:
+            _say([f"{len(done)}/{len(people)} {person}"], err=True)
+    facts = {}
+    for name in methods:
+        scores = {person: done[person][name] for person in people}
+        pooled = pool(scores.values())
+        facts[name] = {
+            "pooled": pooled.figures(false_per_min),
+            "people": {person: score.figures(false_per_min) for person, score in scores.items()},
+        }
+        if not as_json:
+            table = score_table([*scores.items(), *[("pooled", pooled)] * (len(scores) > 1)], false_per_min)
+            _say_table(name, table)
+    if as_json:
+        say_json(facts)
+
+
+@app.command()
+def screen(
+    files: Files,
+    out: Annotated[Path, typer.Option(metavar="REPORT", help="The HTML file to write.")],
+    event: Events,
+    channels: Channels = None,
+    false_per_min: FalseRate = 2.0,
+    as_json: AsJson = False,
+) -> None:
+    """Report on one person: channel quality, brain responses, each method against chance, and what to use."""
+    from ..devices.eeg.report import write_report
+    from ..models.eeg.scoring import score_table
+
+    def progress(step: str) -> None:
+        _say([f"Working on: {step}"], err=True)
+
+    advice, scores = write_report(
+        files, parse_events(event), out, _channel_names(channels), false_per_min, progress
+    )
+    if as_json:
+        methods = {name: score.figures(false_per_min) for name, score in scores.items()}
+        say_json({"method": advice.method, "recommendation": advice.text, "methods": methods})
+        return
+    _say_table("Method", score_table(scores.items(), false_per_min))
+    _say([advice.text, f"Wrote {out}."])
+
+
+def _say_table(corner: str, table: list[list[str]]) -> None:
+    table[0][0] = corner
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    _say([*("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in table), ""])

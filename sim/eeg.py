@@ -11,10 +11,20 @@ import numpy as np
 from scipy import signal
 
 from ..models.eeg.channels import SENSORIMOTOR
-from ..models.eeg.recording import Array, Event, Recording, Span, within
+from ..models.eeg.recording import (
+    Array,
+    Cue,
+    Event,
+    LabelledEeg,
+    Recording,
+    Span,
+    Timeline,
+    rests_between,
+    within,
+)
 
 _ROWS = {"FC": 1.0, "CP": -1.0, "PO": -3.0, "F": 2.0, "C": 0.0, "P": -2.0}
-_RHYTHMS = (((9.0, 13.0), 10.0), ((16.0, 26.0), 6.0))  # mu and beta: band in Hz, µV rms
+_RHYTHMS = {"mu": ((9.0, 13.0), 10.0), "beta": ((16.0, 26.0), 6.0)}  # band in Hz, µV rms
 _RHYTHM_SITES = ("C3", "Cz", "C4")
 _BACKGROUND_UV = 15.0
 _SENSOR_UV = 1.5
@@ -25,7 +35,8 @@ class Effect:
     """What one kind of attempt does to the EEG under `site`. Times count from the cue."""
 
     site: str = "C3"  # C3, Cz or C4
-    erd: float = 0.0  # the share of mu and beta power that goes
+    erd: float = 0.0  # the share of the rhythms' power that goes
+    rhythms: tuple[str, ...] = ("mu", "beta")
     erd_s: Span = (0.4, 3.5)
     mrcp_uv: float = 0.0  # the depth of a slow negative wave
     mrcp_peak_s: float = 0.8
@@ -39,7 +50,7 @@ def simulate_eeg(
     rate_hz: float = 128.0,
     rest_s: Span = (4.0, 7.0),
 ) -> Recording:
-    """`trials` of each label in random order, with rests of random length, so that no clock foretells a cue."""
+    """`trials` of each label in random order, with rests of random length: no clock foretells a cue."""
     rng = np.random.default_rng(seed)
     events, end_s = [], 4.0
     for label in rng.permutation(list(effects) * trials).tolist():
@@ -54,16 +65,28 @@ def simulate_eeg(
     )
     samples = _BACKGROUND_UV * samples + _SENSOR_UV * rng.standard_normal(samples.shape)
     for site in _RHYTHM_SITES:
-        gain, wave = np.ones(len(times)), np.zeros(len(times))
+        gains, wave = {name: np.ones(len(times)) for name in _RHYTHMS}, np.zeros(len(times))
         for onset_s, _, label in events:
             effect, since = effects[label], times - onset_s
             if effect.site == site:
                 edges = np.tanh((since - effect.erd_s[0]) / 0.15) - np.tanh((since - effect.erd_s[1]) / 0.15)
-                gain *= np.sqrt(1 - effect.erd * edges / 2)
+                for name in effect.rhythms:
+                    gains[name] *= np.sqrt(1 - effect.erd * edges / 2)
                 wave -= effect.mrcp_uv * np.exp(-0.5 * ((since - effect.mrcp_peak_s) / 0.25) ** 2)
-        rhythm = sum(size * _band_noise(rng, band, (len(times),), rate_hz) for band, size in _RHYTHMS)
-        samples += np.outer(_pattern(channels, site, width=1.0), gain * rhythm + wave)
+        for name, (band, size) in _RHYTHMS.items():
+            wave += gains[name] * size * _band_noise(rng, band, (len(times),), rate_hz)
+        samples += np.outer(_pattern(channels, site, width=1.0), wave)
     return Recording(f"simulated EEG {seed}", tuple(channels), rate_hz, samples, tuple(events))
+
+
+def labelled(recording: Recording, commands: Sequence[str]) -> LabelledEeg:
+    """The recording with a cue at each event, whose labels are the commands."""
+    cues = tuple(
+        Cue(onset_s, length_s, commands.index(label)) for onset_s, length_s, label in recording.events
+    )
+    return LabelledEeg(
+        recording.samples_uv, recording.rate_hz, Timeline(cues, rests_between(cues, recording.duration_s))
+    )
 
 
 def with_stimulation(

@@ -39,8 +39,8 @@ def read_event_table(path: Path, rate_hz: float, duration_s: float) -> tuple[Eve
     header = _header(path, lines)
     if header is None:
         raise InputError(
-            f"{path}: needs a row that names the columns onset (seconds), label (or trial_type) and, if known, "
-            f"duration. Its first line is {lines[0][:80]!r}."
+            f"{path}: needs a row that names the columns onset (seconds), label (or trial_type) and, "
+            f"if known, duration. Its first line is {lines[0][:80]!r}."
         )
     header_line, delimiter, names = header
     columns = _columns(names)

@@ -54,8 +54,8 @@ def read_recording(path: Path, event_table: bool = True) -> Recording:
     except Exception as error:  # MNE and pyxdf raise a dozen kinds for a damaged file
         cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
         raise InputError(
-            f"{path}: its {size:,} bytes are not a whole {path.suffix} recording: it is cut short, damaged or "
-            f"of another format ({cause}). Copy or export it again."
+            f"{path}: its {size:,} bytes are not a whole {path.suffix} recording: it is cut short, "
+            f"damaged or of another format ({cause}). Copy or export it again."
         ) from error
     if not recording.samples_uv.size:
         raise InputError(f"{path}: has a header but no samples.")

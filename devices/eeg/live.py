@@ -41,7 +41,7 @@ class LiveDecoder:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the past, after a gap. Nothing is detected for the next two seconds, while filters settle."""
+        """Forget the past, after a gap. Nothing is detected for two seconds, while the filters settle."""
         self._decoder = Decoder(self._model, self._rate_hz)
         self._sample_count = 0
 

@@ -1,4 +1,4 @@
-"""EDF, BDF, GDF, BrainVision, FIF and EEGLAB, through MNE. It reads a cut file without complaint; we do not."""
+"""EDF, BDF, GDF, BrainVision, FIF and EEGLAB, through MNE. It would read a cut file, so we check."""
 
 import re
 import struct

@@ -23,8 +23,8 @@ def read_openbci(path: Path) -> Recording:
     rate_hz = float(rate[1].replace(",", ".")) if rate else 0.0
     if not rate_hz or not count or not int(count[1]):
         raise InputError(
-            f"{path}: not an OpenBCI GUI recording, which starts with lines such as `%Number of channels = 8` "
-            f"and `%Sample Rate = 250 Hz`. Its first line is {lines[0][:80]!r}."
+            f"{path}: not an OpenBCI GUI recording, which starts with lines such as "
+            f"`%Number of channels = 8` and `%Sample Rate = 250 Hz`. Its first line is {lines[0][:80]!r}."
         )
     channel_count = int(count[1])
     lines = ["" if line.lstrip('" \t').startswith(("%", "#")) else line for line in lines]

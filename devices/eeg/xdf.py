@@ -118,6 +118,7 @@ def _check_chunks(path: Path) -> None:
             end = start + 1 + width + int.from_bytes(file.read(width), "little")
             if end > size:
                 raise InputError(
-                    f"{path}: is cut short: it holds {size:,} bytes, and its last chunk needs {end:,}. Copy it again."
+                    f"{path}: is cut short: it holds {size:,} bytes, and its last chunk needs {end:,}. "
+                    "Copy it again."
                 )
             file.seek(end)

@@ -39,6 +39,20 @@ def tangent_vectors(whitened: Array) -> Array:
     return _of_eigenvalues(whitened, np.log)[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
 
 
+def main_directions(vectors: Array, size: int, share: float) -> Array:
+    """Tangent vectors with every eigenvalue moved towards 0 by a share of the largest among them.
+
+    A change in a few sources has a few large eigenvalues, and noise has many small ones.
+    """
+    rows, columns = np.triu_indices(size)
+    scale = np.where(rows == columns, 1, np.sqrt(2))
+    matrices = np.zeros((len(vectors), size, size))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = vectors / scale
+    values, directions = np.linalg.eigh(matrices)
+    kept = np.sign(values) * np.maximum(np.abs(values) - share * np.abs(values).max(), 0)
+    return ((directions * kept[:, None]) @ directions.swapaxes(1, 2))[:, rows, columns] * scale
+
+
 def without_sources(matrices: Array, patterns: Array, usual: Array) -> Array:
     """The covariances with all activity along `patterns` [channels, sources] replaced by its usual level.
 

@@ -1,6 +1,7 @@
 """Training a model and validating it on trials that took no part in the fit or the threshold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -29,18 +30,12 @@ def fit_model(
     recordings = for_method(method, recordings, len(commands))
     check_request(method, recordings, commands, false_per_min)
     baseline, reference, runs = extract_runs(method, recordings)
-    try:
+    with enough_signal(method, runs):
         weights = method.fit(runs, len(commands), false_per_min)
         validation = pool(
             score_runs(method, method.fit(training, len(commands), false_per_min), held_out)
             for training, held_out in folds(runs)
         )
-    except TooLittleSignalError:
-        clean = np.concatenate([run.usable for run in runs]).mean()
-        raise InputError(
-            f"Too few clean trials are left to train {method.name}: {clean:.0%} of the signal is usable. "
-            "Record more trials, or leave out bad channels with --channels; `cograsp bci screen` shows them."
-        ) from None
     return Model(
         method=method.name,
         commands=tuple(commands),
@@ -51,6 +46,18 @@ def fit_model(
         baseline=baseline,
         weights=reference | weights,
     )
+
+
+@contextmanager
+def enough_signal(method: Method, runs: Sequence[Run]) -> Iterator[None]:
+    try:
+        yield
+    except TooLittleSignalError:
+        clean = np.concatenate([run.usable for run in runs]).mean()
+        raise InputError(
+            f"Too few clean trials are left to train {method.name}: {clean:.0%} of the signal is usable. "
+            "Record more trials, or leave out bad channels with --channels; `cograsp bci screen` shows them."
+        ) from None
 
 
 def for_method(method: Method, recordings: Sequence[LabelledEeg], command_count: int) -> list[LabelledEeg]:
@@ -77,7 +84,11 @@ def score_runs(method: Method, weights: Weights, runs: Sequence[Run]) -> Score:
 
 
 def check_request(
-    method: Method, recordings: Sequence[LabelledEeg], commands: Sequence[str], false_per_min: float
+    method: Method,
+    recordings: Sequence[LabelledEeg],
+    commands: Sequence[str],
+    false_per_min: float,
+    when: str = "",
 ) -> None:
     low, high = FALSE_PER_MIN_RANGE
     if not low <= false_per_min <= high:
@@ -90,12 +101,12 @@ def check_request(
     if any(cued.count(index) < MIN_TRIALS for index in range(len(commands))):
         counts = ", ".join(f"{cued.count(index)} of {name}" for index, name in enumerate(commands))
         raise InputError(
-            f"Too few trials: there are {counts}. Training needs at least {MIN_TRIALS} of each command, "
-            "and 30 or more work better. Add recordings."
+            f"Too few trials{when}: there are {counts}. Training needs at least {MIN_TRIALS} of each "
+            "command, and 30 or more work better. Add recordings."
         )
     rest_s = sum(eeg.timeline.rest_s for eeg in recordings)
     if rest_s < MIN_REST_S:
         raise InputError(
-            f"Too little rest: there are {rest_s:.0f} s, and training needs at least {MIN_REST_S:.0f} s. "
+            f"Too little rest{when}: {rest_s:.0f} s, and training needs {MIN_REST_S:.0f} s or more. "
             "Rest runs from 1 s after a task's end to the next cue. Add a recording of rest."
         )

@@ -6,26 +6,35 @@ fault blocks detection at once, and goes on blocking until it has left the decod
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy import signal
 
 from .covariance import matrix_power, shrink, typical, without_sources
 from .recording import Array, LabelledEeg
-from .streaming import Filter, History, MovingMean, SlowMean, StepCutter, Steps, butterworth
+from .streaming import (
+    MAINS_HZ,
+    Filter,
+    History,
+    MovingMean,
+    SlowMean,
+    StepCutter,
+    Steps,
+    butterworth,
+    without_mains,
+)
 
 USABLE = 0.5  # under this quality nothing is commanded
 FAULTS = ("flat", "weak", "interference", "muscle", "blink", "mains", "drift", "settling")
 
 _HOLD_S = 2.0
 _PASSING = 0.4  # what a blink or a start leaves: too little to command, enough not to count as EEG lost
-_MAINS_HZ = (50.0, 60.0)
 _BANDS_HZ = {"blink": (0.5, 4.0), "theta": (4.0, 8.0), "beta": (13.0, 30.0)}
 _FAST_HZ = (24.0, 47.0)  # little brain activity, much muscle, and a harmonic of any pulse rate under 47 Hz
 _SOURCE_RATIO = 16.0  # of a direction's fast power to its usual one, past which it is not the brain's
 _STUCK_SHARE = 0.75  # of samples that repeat the one before
 _FLAT_UV = 0.02
+_HARMLESS_MAINS_UV = 10.0
+_SHORTED_RATIO = 0.02  # of one channel's power to the others', each against its usual level
 
 Baseline = dict[str, Array]
 
@@ -47,20 +56,14 @@ class Health:
         return self.quality >= USABLE
 
 
-@cache
-def _fast_sections(rate_hz: float) -> Array:
-    notches = [signal.tf2sos(*signal.iirnotch(hz, 6, rate_hz)) for hz in _MAINS_HZ if hz < rate_hz / 2]
-    return np.vstack([butterworth(*_FAST_HZ, rate_hz), *notches])
-
-
 class Meters:
     """The raw measures of each step: powers in µV², [steps, channels] but for `fast`, a covariance."""
 
     def __init__(self, rate_hz: float, step_hz: float) -> None:
         self._bands = {name: Filter(butterworth(*band, rate_hz, 2)) for name, band in _BANDS_HZ.items()}
-        self._fast = Filter(_fast_sections(rate_hz))
+        self._fast = Filter(without_mains(*_FAST_HZ, rate_hz))
         self._mains = [
-            Filter(butterworth(hz - 1, hz + 1, rate_hz, 2)) for hz in _MAINS_HZ if hz + 1 < rate_hz / 2
+            Filter(butterworth(hz - 1, hz + 1, rate_hz, 2)) for hz in MAINS_HZ if hz + 1 < rate_hz / 2
         ]
         self._means = {name: MovingMean(round(step_hz / 2)) for name in (*_BANDS_HZ, "fast", "mains")}
         # Samples 8 ms apart are compared: at a high rate, neighbours often round to the same value.
@@ -104,7 +107,7 @@ def _falls(ratio: Array, start: float, end: float, floor: float = 0.0) -> Array:
 
 
 class QualityMonitor:
-    """With `repairs`, the decoder leaves out `Health.sources`, so a few of them cost little quality."""
+    """With `repairs`, the decoder leaves out mains and `Health.sources`, so these cost less quality."""
 
     def __init__(self, baseline: Baseline, rate_hz: float, step_hz: float, repairs: bool) -> None:
         self._usual = baseline
@@ -119,9 +122,10 @@ class QualityMonitor:
 
     def push(self, steps: Steps) -> Health:
         now = self._meters.push(steps)
-        dead = self._dead.push(now["dead"]).any(axis=-1)
-        sources, fast = self._separate(now["fast"], dead)
         ratio = {name: now[name] / self._usual[name] for name in _BANDS_HZ}
+        shorted = ratio["beta"] < _SHORTED_RATIO * np.median(ratio["beta"], axis=1, keepdims=True)
+        dead = self._dead.push(now["dead"] | shorted).any(axis=-1)
+        sources, fast = self._separate(now["fast"], dead)
         lost = np.array([each.shape[1] for each in sources]) / dead.shape[1]
         fast_ratio = np.diagonal(fast, axis1=1, axis2=2) / np.diag(self._usual["fast"])
         lasting = {
@@ -132,7 +136,8 @@ class QualityMonitor:
         }
         held = self._held.push(np.stack(list(lasting.values()), axis=1)).min(axis=-1)
         blink = _falls(np.median(ratio["blink"], axis=1), 12, 60, floor=_PASSING)
-        mains = _falls(np.median(now["mains"] / np.maximum(self._usual["mains"], 100), axis=1), 10, 1000)
+        hum = np.median(now["mains"] / np.maximum(self._usual["mains"], _HARMLESS_MAINS_UV**2), axis=1)
+        mains = _falls(hum, 10, 1000, floor=USABLE if self._repairs else 0.0)
 
         levels = np.log(np.clip(np.stack([ratio["theta"], ratio["beta"]], axis=1), 1e-2, 1e2))
         settling = np.where(np.arange(1, len(steps) + 1) < self._unsettled, _PASSING, 1.0)

@@ -120,6 +120,25 @@ def reliability(validation: Score, least_per_min: float) -> tuple[float, ...]:
     return tuple(weights)
 
 
+def score_table(scores: Iterable[tuple[str, Score]], false_per_min: float) -> list[list[str]]:
+    """Rows of text under a header whose first cell is empty."""
+    table = [["", "Cues hit", "Chance", "p", "False/min", "Delay", "Right command"]]
+    for name, score in scores:
+        facts, p_value = score.figures(false_per_min), score.p_value(false_per_min)
+        table.append(
+            [
+                name,
+                f"{score.hits}/{sum(score.cues)} ({score.hit_rate:.0%})",
+                f"{score.chance(false_per_min):.0%}",
+                "<0.001" if p_value < 0.001 else f"{p_value:.3f}",
+                f"{score.false_per_min:.1f}",
+                f"{facts['mean_delay_s']:.1f} s" if score.hits else "-",
+                "-" if facts["right_command"] is None else f"{facts['right_command']:.0%}",
+            ]
+        )
+    return table if any(row[-1] != "-" for row in table[1:]) else [row[:-1] for row in table]
+
+
 def significant_accuracy(trials: int, classes: int, comparisons: int = 1) -> float:
     """The accuracy that beats guessing: the adjusted Wald bound, with Bonferroni's correction."""
     z = -special.ndtri(ALPHA / comparisons)

@@ -15,6 +15,7 @@ from .recording import Array
 
 MIN_RATE_HZ = 100.0
 MAX_RATE_HZ = 20_000.0
+MAINS_HZ = (50.0, 60.0)
 _LIMIT_UV = 1e7  # past any amplifier's range
 _MAX_STEPS = 128  # in one batch, to bound the memory that a long file takes
 
@@ -86,6 +87,13 @@ class StepCutter:
 def butterworth(low_hz: float, high_hz: float, rate_hz: float, order: int = 4) -> Array:
     """Second-order sections of a band-pass whose skirts each have this order."""
     return np.asarray(signal.butter(order, (low_hz, high_hz), "bandpass", fs=rate_hz, output="sos"))
+
+
+@cache
+def without_mains(low_hz: float, high_hz: float, rate_hz: float) -> Array:
+    """A band-pass with a notch at each mains frequency, which can be a hundred times the EEG."""
+    notches = [signal.tf2sos(*signal.iirnotch(hz, 6, rate_hz)) for hz in MAINS_HZ if hz < rate_hz / 2]
+    return np.vstack([butterworth(low_hz, high_hz, rate_hz), *notches])
 
 
 class Filter:

@@ -128,6 +128,6 @@ def labelled_steps(run: Run, attempt_s: Span, to_task_end: bool = False) -> tupl
     return steps, classes[steps]
 
 
-def require_classes(classes: Array, count: int) -> None:
-    if np.bincount(classes.astype(int), minlength=count).min() < 2:
+def require_classes(classes: Array, count: int, least: int = 2) -> None:
+    if np.bincount(classes.astype(int), minlength=count).min() < least:
         raise TooLittleSignalError

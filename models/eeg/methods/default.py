@@ -4,14 +4,23 @@ Nothing under 7 Hz reaches it, which keeps out eye movements and the potentials 
 """
 
 from collections.abc import Sequence
+from math import isqrt
 
 import numpy as np
 
-from ..covariance import is_covariance, matrix_power, shrink, tangent_vectors, typical, without_sources
+from ..covariance import (
+    is_covariance,
+    main_directions,
+    matrix_power,
+    shrink,
+    tangent_vectors,
+    typical,
+    without_sources,
+)
 from ..lda import discriminants, fit_lda
 from ..quality import Health
 from ..recording import Array, LabelledEeg, Span
-from ..streaming import Filter, History, MovingMean, SlowMean, StepCutter, Steps, butterworth
+from ..streaming import Filter, History, MovingMean, SlowMean, StepCutter, Steps, butterworth, without_mains
 from .base import Run, Shapes, Weights, labelled_steps, require_classes
 from .evidence import EvidenceMethod
 
@@ -22,6 +31,7 @@ _WINDOW_STEPS = 4
 _WINDOW_SHRINKAGE = 0.05
 _POWER_WEIGHT = 1.4  # of a channel's own power, against what it shares with another
 _SHRINKAGE = 0.95  # overlapping windows are far from independent, so Ledoit and Wolf's estimate is too low
+_NOISE_SHARE = 0.2
 _MOST_EXAMPLES = 1500
 _TASK_S = (0.75, 4.0)  # after a cue: the windows to learn from, clear of the response to the cue itself
 _SCORE_LIMIT = 1.3  # standard deviations: no single window can carry a detection
@@ -34,7 +44,7 @@ _DRIFT_S = 120.0
 
 class BandCovariances:
     def __init__(self, rate_hz: float) -> None:
-        self._guard = Filter(butterworth(7.0, 40.0, rate_hz))
+        self._guard = Filter(without_mains(7.0, 40.0, rate_hz))
         self._filters = [Filter(butterworth(*band, rate_hz, 2)) for band in BANDS_HZ]
 
     def push(self, steps: Steps) -> Array:
@@ -49,7 +59,8 @@ class TangentFeatures:
         self._centre = centre
         self._whiten = matrix_power(centre, -0.5)
         self._window = MovingMean(_WINDOW_STEPS)
-        self._scale = np.where(np.equal(*np.triu_indices(centre.shape[-1])), _POWER_WEIGHT, 1.0)
+        self._powers = np.equal(*np.triu_indices(centre.shape[-1]))
+        self._scale = _feature_scale(centre.shape[-1])
 
     def push(self, steps: Steps, health: Health) -> Array:
         blocks = self._bands.push(steps)
@@ -57,7 +68,10 @@ class TangentFeatures:
             if patterns.size:
                 blocks[step] = without_sources(blocks[step], patterns, self._centre)
         whitened = shrink(self._whiten @ self._window.push(blocks) @ self._whiten, _WINDOW_SHRINKAGE)
-        return (tangent_vectors(whitened) * self._scale).reshape(len(steps), -1)
+        vectors = tangent_vectors(whitened)
+        # Without the overall level, a change of gain or of contact cannot pass for a movement.
+        vectors[..., self._powers] -= vectors[..., self._powers].mean(axis=(1, 2), keepdims=True)
+        return (vectors * self._scale).reshape(len(steps), -1)
 
 
 class GatheringScorer:
@@ -123,9 +137,7 @@ class DefaultMethod(EvidenceMethod):
         centred = np.concatenate(
             [rows - (rows[labels == 0].mean(axis=0) if 0 in labels else rest) for rows, labels in parts]
         )
-        both = fit_lda(centred, attempt, _SHRINKAGE)[:-1]
-        direction = both[:, 1] - both[:, 0]
-        direction /= (centred @ direction).std() + 1e-12
+        direction = _attempt_direction(centred, attempt)
         rest_level = -(centred[attempt] @ direction).mean() / 2
         detecting = np.append(direction, rest_level - rest @ direction)
         naming = np.zeros((len(detecting), 1))
@@ -147,3 +159,18 @@ class DefaultMethod(EvidenceMethod):
     def check(self, weights: Weights, channel_count: int) -> None:
         if not all(map(is_covariance, weights["centre"])):
             raise ValueError("centre must hold covariance matrices")
+
+
+def _feature_scale(channel_count: int) -> Array:
+    return np.where(np.equal(*np.triu_indices(channel_count)), _POWER_WEIGHT, 1.0)
+
+
+def _attempt_direction(features: Array, attempt: Array) -> Array:
+    """Shrinkage LDA on a denoised difference of the means, scaled to give scores of unit variance."""
+    channel_count = isqrt(2 * features.shape[1] // len(BANDS_HZ))
+    scale = _feature_scale(channel_count)
+    change = features[attempt].mean(axis=0) - features[~attempt].mean(axis=0)
+    denoised = main_directions(change.reshape(len(BANDS_HZ), -1) / scale, channel_count, _NOISE_SHARE) * scale
+    both = fit_lda(features + np.outer(attempt, denoised.ravel() - change), attempt, _SHRINKAGE)[:-1]
+    direction = both[:, 1] - both[:, 0]
+    return direction / ((features @ direction).std() + 1e-12)

@@ -20,8 +20,8 @@ _SMOOTHING = 10
 _SHAPE = 0.5 - np.tanh(4 * np.arange(-8, 12) / 10) / 3  # equation 1
 # The paper's first instant starts 4 s before the onset. This is when the last one is known.
 DECISION_S = -4 + _WINDOW_S + (INSTANTS + len(_SHAPE) - 2 + _SMOOTHING // 2) / STEP_HZ
-_OFFSETS = np.arange(1 - INSTANTS, 1)
-DELAYS_S = DECISION_S + _OFFSETS / STEP_HZ
+OFFSETS = np.arange(1 - INSTANTS, 1)
+DELAYS_S = DECISION_S + OFFSETS / STEP_HZ
 
 
 class FallCorrelation:
@@ -132,4 +132,4 @@ class ErdTemplatesMethod(EvidenceMethod):
 
 def _trials(runs: Sequence[Run], command_count: int) -> tuple[Array, Array]:
     cued, classes = cued_trials(runs, DELAYS_S)
-    return with_rest(cued, classes, rest_trials(runs, len(cued), _OFFSETS), command_count)
+    return with_rest(cued, classes, rest_trials(runs, len(cued), OFFSETS), command_count)

@@ -32,7 +32,7 @@ class Scorer(Protocol):
 
 
 class Trigger:
-    """Fires when the evidence rises from under `release` to over `threshold`: a held attempt is one command."""
+    """Fires when evidence rises from under `release` to over `threshold`: a held attempt is one command."""
 
     def __init__(self, threshold: float, release: float, step_hz: float) -> None:
         self._threshold = threshold

@@ -43,7 +43,7 @@ def cued_trials(runs: Sequence[Run], delays_s: Array) -> tuple[Array, Array]:
 
 
 def rest_trials(runs: Sequence[Run], count: int, offsets: Array) -> Array:
-    """[trials, offsets, ...], ending at seeded random steps of rest. Offsets count steps and are not positive."""
+    """[trials, offsets, ...], ending at seeded random steps of rest. Offsets count back in steps."""
     places = [
         (run, step) for run in runs for step in run.steps_in(run.timeline.rests) if step + offsets.min() >= 0
     ]
