@@ -43,7 +43,7 @@ def run(
         from ..sim.scenario import load_scenario
 
         loaded, extra = simulated(loaded, load_scenario(sim), seed, runtime)
-    plan = plan_log(log, log_budget_mb) if log else None
+    plan = plan_log(log, sim is not None, log_budget_mb) if log else None
     with _announcer(2 if as_json else 1) as announce:
         last = Supervisor(loaded, runtime, plan, extra, announce).run(seconds)
     if as_json:

@@ -53,7 +53,7 @@ def demo(
     if not eeg and (more or events):
         raise InputError("Recordings and --event go with --eeg, as in: cograsp demo --eeg A.edf B.edf C.edf")
     if log:
-        plan_log(log)
+        plan_log(log, simulated=True)
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     chosen = load_profile(profile) if profile else None
@@ -74,12 +74,16 @@ def demo(
         ]
         say("Starting the daemon and the simulated wearer. Ctrl-C ends the demo.", err=True)
         with viewer(chosen, quiet=as_json) as show:
-            counts = run_demo(chosen, scenario, folder, Runtime(runtime_dir or folder), options, show)
+            counts = run_demo(
+                chosen, scenario, folder, Runtime(runtime_dir or folder), options, show, bool(runtime_dir)
+            )
     if as_json:
         say_json(counts)
     else:
         shown = ("processes", "grasps", "releases", "drops", "limit_violations")
         say("Simulated: " + ", ".join(f"{name.replace('_', ' ')} {counts[name]}" for name in shown) + ".")
+        if counts["resumes"]:
+            say(f"This computer stalled the loop, so the demo resumed from {counts['resumes']} stops.")
 
 
 def _from_eeg(

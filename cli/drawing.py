@@ -36,6 +36,7 @@ def draw_profile(profile: Profile, kind: str) -> bytes:
         lines = [_describe(number, *item) for number, item in enumerate(transitions, 1)]
         axes["list"].text(0, 0.5, "\n".join(lines), va="center", fontsize=9, linespacing=1.15)
         picture = io.BytesIO()
+        figure.draw_without_rendering()  # arrows end at boxes, whose size is known only once drawn
         figure.savefig(picture, format=kind, dpi=100)
     return picture.getvalue()
 
@@ -89,7 +90,7 @@ def _draw_machine(axes: Axes, profile: Profile) -> None:
             labels[source, transition.to].append(str(number))
     for name, state in machine.states.items():
         if state.then:
-            labels[name, state.then].append(f"{state.after_s:g} s")
+            labels[name, state.then].append(f"after {state.after_s:g} s")
     for (source, target), texts in labels.items():
         (x0, y0), (x1, y1) = boxes[source].get_position(), boxes[target].get_position()
         bend, along = 0.15, 0.42
@@ -131,7 +132,7 @@ def _arrow(axes: Axes, source: Text, target: Text, bend: float = 0.0) -> None:
         "patchA": source.get_bbox_patch(),
         "patchB": target.get_bbox_patch(),
     }
-    axes.annotate("", target.get_position(), source.get_position(), arrowprops=style, zorder=3)
+    axes.annotate("", target.get_position(), source.get_position(), arrowprops=style, zorder=2)
 
 
 def _key(axes: Axes, title: str, colours: dict[str, str]) -> None:

@@ -38,7 +38,7 @@ def simulate(
     from ..sim.simulation import Simulation
 
     loaded, setting = load_profile(profile or DEFAULT), load_scenario(scenario)
-    plan = plan_log(log, now_s=0.0) if log else None
+    plan = plan_log(log, simulated=True, now_s=0.0) if log else None
     simulation = Simulation(direct_control(loaded) if policy is Policy.DIRECT else loaded, setting, seed)
     seconds, began_s = max(seconds or setting.duration_s, 0.02), time.monotonic()
     with ExitStack() as stack:

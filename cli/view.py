@@ -43,7 +43,8 @@ class _PlainLines:
             parts.append(f"{action.grasp} grasp" + (f" for the {action.object}" if action.object else ""))
         if action.next and action.next.cancellable:
             parts.append(f"{action.next.state} in {action.next.total_s:g} s unless cancelled")
-        line = " ".join([", ".join(parts) + ".", *_told(action, latest["stop"])])
+        told = _told(action, latest["stop"])
+        line = " ".join(told if latest["stop"].stopped else [", ".join(parts) + ".", *told])
         if line != self._last:
             self._last = line
             say(f"{latest[TRUTH].time_s:6.1f} s  {line}")

@@ -25,15 +25,18 @@ FAULTS = {
     "invalid_value": Fault(True, "Stopped: the controller produced an invalid value."),
     "stage_dead": Fault(True, "Stopped: a part of the controller is not answering."),
     "unclean_exit": Fault(True, "Stopped: the controller was not shut down properly last time."),
-    "bci_lost": Fault(False, "The EEG is lost or too poor. Use the joystick, or shake your arm to let go."),
-    "joystick_lost": Fault(False, "The joystick is lost. Use the BCI, or shake your arm to let go."),
+    "bci_lost": Fault(False, "No usable EEG. With no other way to command, shake your arm to let go."),
+    "joystick_lost": Fault(False, "No joystick. With no other way to command, shake your arm to let go."),
     "tags_lost": Fault(False, "An object's tag is not heard. Choose the grasp yourself."),
     "force_lost": Fault(False, "Grip force is not measured. Watch what you hold."),
-    "imus_lost": Fault(False, "The wrist angle is lost. The pads stay where they were."),
+    "imus_lost": Fault(False, "The wrist angle is not measured. Avoid turning what you hold."),
     "time_limit": Fault(False, "The muscles need a pause. Put the object down: the hand will open."),
     "topic_slow": Fault(False, "The hand may answer slowly: some signals come too seldom."),
     "recorder_gap": Fault(False, "Part of this use is not being recorded."),
 }
+
+# What a machine that stalls for 100 ms causes, with nothing else wrong.
+LATENESS = ("stage_dead", "stop_button_silent", "stimulator_lost", "stimulator_error")
 
 
 def explain(cause: str, detail: str = "") -> str:

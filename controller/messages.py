@@ -27,7 +27,7 @@ class Message(Struct, Generic[Body], frozen=True):
 class Context(Struct, frozen=True):
     """Measurements that travel down the chain beside the decisions. None means not known."""
 
-    pronation_deg: Annotated[float, Meta(ge=-360, le=360)] | None = None
+    pronation_deg: Annotated[float, Meta(ge=-720, le=720)] | None = None
     grip_force_n: Annotated[float, Meta(ge=-1e4, le=1e4)] | None = None
     object: str | None = None  # the tagged object at hand
     soft_faults: tuple[str, ...] = ()

@@ -23,6 +23,8 @@ INBOX = 256  # messages of one topic between two steps; a flood loses its oldest
 EARLY_S = 0.02  # how far ahead of our clock a device's time stamp may be
 SLACK_S = 1e-6  # for rounding in times that should be equal
 PATIENCE = 1.5  # periods that a stage waits for what it follows, before it steps without
+HEALTHY_EVERY_S = 0.2
+_HEALTHY = StimulatorStatus(linked=True)
 
 
 def build_stage(name: str, profile: Profile, tables: "Mapping[str, Table]") -> Stage:
@@ -99,7 +101,7 @@ class Runner:
         if message.seq <= self._newest[topic]:
             return
         self._newest[topic] = message.seq
-        urgent = stage.is_urgent(message)
+        urgent = topic in stage.alarms and stage.is_urgent(message)
         self._inbox[topic].append((message, urgent))
         if message.invalid and topic == stage.follows:
             self._invalid = message.invalid
@@ -165,6 +167,7 @@ class GateRunner(Runner):
         super().__init__(gate, life)
         self._stimulator = stimulator
         self._status: StimulatorStatus | None = None
+        self._reported_s = NEVER
 
     def due_s(self, now_s: float) -> float:
         return min(self._due_s, self._stimulator.due_s(now_s))
@@ -173,13 +176,16 @@ class GateRunner(Runner):
         status = self._stimulator.poll(now_s)
         if status == self._status and now_s < self._due_s - SLACK_S:
             return []
-        self._status = status
-        report = self._stamper.message("stimulator", now_s, status)
-        self.offer(report)
+        reports: list[Message[Any]] = []
+        # A fault is repeated at every step, so that it latches again straight after a resume.
+        if not status == self._status == _HEALTHY or now_s - self._reported_s >= HEALTHY_EVERY_S:
+            reports.append(self._stamper.message("stimulator", now_s, status))
+            self.offer(reports[0])
+            self._status, self._reported_s = status, now_s
         [verdict] = super().step(now_s)
         if verdict.body.write:
             self._stimulator.send(verdict.body.frame, now_s)
-        return [report, verdict]
+        return [*reports, verdict]
 
     def close(self) -> None:
         self._stimulator.close()

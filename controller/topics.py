@@ -29,22 +29,23 @@ class Topic(NamedTuple):
     stale_s: float = STALE_S
 
 
+# In the order in which one tick passes through them.
 TOPICS = {
+    "operator": Topic(Operator, "supervisor", 20.0),
     "joystick": Topic(JoystickReading, "controls", 30.0, 0.2),
     "button": Topic(ButtonReading, "controls", 30.0),
     "imu": Topic(ImuReading, "imus", 40.0, 0.25),
     "tag": Topic(TagReading, "tags", 1.0, 2.0),
     "force": Topic(ForceReading, "tags", 2.0, 0.5),
     "bci": Topic(BciReading, "bci", 1.5, 1.0),
+    "stop": Topic(Stop, "estop"),
     "evidence": Topic(Evidence, "encoder"),
     "intent": Topic(Intent, "intention"),
     "action": Topic(Action, "action"),
     "drive": Topic(Drive, "dynamics"),
     "pattern": Topic(Frame, "pattern"),
-    "stop": Topic(Stop, "estop"),
+    "stimulator": Topic(StimulatorStatus, "gate", 2.0, 0.5),
     "gate": Topic(GateReport, "gate"),
-    "stimulator": Topic(StimulatorStatus, "gate"),
-    "operator": Topic(Operator, "supervisor", 20.0),
     "recorder": Topic(RecorderStatus, "recorder", 0.5, 2.0),
 }
 SENSOR_TOPICS = {

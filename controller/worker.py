@@ -20,7 +20,9 @@ def _run_stage(process: Process) -> None:
     stage = build_stage(process.name, process.profile, tables)
     own = [name for name, topic in TOPICS.items() if topic.process == process.name]
     process.advertise(own)
-    subscriber = Subscriber(process.runtime, [topic for topic in stage.listens if topic not in own])
+    waking = [topic for topic in (stage.follows, *stage.alarms) if topic]
+    urgent = Subscriber(process.runtime, waking)
+    patient = Subscriber(process.runtime, [topic for topic in stage.listens if topic not in own + waking])
     if process.name == "gate":
         runner = GateRunner(stage, open_stimulator(process.profile.devices), process.life)
     else:
@@ -28,7 +30,8 @@ def _run_stage(process: Process) -> None:
     try:
         while process.goes_on():
             now_s = time.monotonic()
-            for wire in subscriber.receive(min(runner.due_s(now_s) - now_s, PULSE_S / 5)):
+            arrived = urgent.receive(min(runner.due_s(now_s) - now_s, PULSE_S / 5))
+            for wire in arrived + patient.receive(0):
                 try:
                     runner.offer(decode(wire))
                 except InvalidMessage as error:

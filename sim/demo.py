@@ -11,6 +11,8 @@ from typing import Any
 from ..config.errors import InputError
 from ..config.profile import Profile, parse_profile, save_profile
 from ..controller.bus import Subscriber
+from ..controller.client import Client, DaemonUnreachable
+from ..controller.faults import LATENESS
 from ..controller.runtime import Runtime
 from ..controller.topics import InvalidMessage, decode
 from .launch import TRUTH, decode_truth
@@ -58,8 +60,13 @@ def run_demo(
     runtime: Runtime,
     options: Sequence[str],
     show: Callable[[Latest], None],
+    attended: bool,
 ) -> dict[str, int]:
-    """`options` go to `cograsp run`. The daemon is a process apart, so drawing cannot delay it."""
+    """`options` go to `cograsp run`. The daemon is a process apart, so drawing cannot delay it.
+
+    A busy computer can stall the loop, which stops the hand. Unless a person attends the demo, it
+    then asks for a resume as an operator would, and counts that.
+    """
     save_profile(profile, folder / "profile.json")
     (folder / "scenario.json").write_text(scenario.model_dump_json(), encoding="utf-8")
     runtime.claim()
@@ -67,6 +74,7 @@ def run_demo(
     command = [sys.executable, "-P", "-m", "cograsp", "run", folder / "profile.json", "--json", *options]
     command += ["--sim", folder / "scenario.json", "--runtime-dir", runtime.folder]
     latest: dict[str, Any] = {}
+    resumes = 0
     with (
         (folder / "daemon.txt").open("w+", errors="replace") as complaints,
         closing(Subscriber(runtime, WATCHED)) as subscriber,
@@ -80,6 +88,9 @@ def run_demo(
                     _look(subscriber, latest)
                     if len(latest) == len(WATCHED):
                         show(latest)
+                        if not attended and latest["stop"].cause in LATENESS:
+                            with suppress(DaemonUnreachable):
+                                resumes += not Client(runtime.folder).resume()["stopped"]
         finally:
             daemon.terminate()
             printed, _ = daemon.communicate()
@@ -89,7 +100,7 @@ def run_demo(
             raise InputError(
                 complaints.read().strip().removeprefix("Error: ") or "Ended before the demo began."
             )
-    return {"processes": len(json.loads(printed)["processes"]), **latest[TRUTH].counts}
+    return {"processes": len(json.loads(printed)["processes"]), **latest[TRUTH].counts, "resumes": resumes}
 
 
 def _has_ended(daemon: "subprocess.Popen[bytes]") -> bool:

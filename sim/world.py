@@ -133,7 +133,8 @@ class World:
             self.counts["grasps"] += 1
         elif self._holding and grip.force_n <= LETS_GO_N and not grip.lifted:
             self._holding = False
-            self.counts["releases"] += not grip.dropped
+            opened = bool(self.monitor.pad_ma)  # a hand that goes limp at a stop has not released
+            self.counts["releases"] += opened and not grip.dropped
 
     def _sense(self, now_s: float) -> list[Reading]:
         silent, sensing = self.lost | self.absent, self._sensing

@@ -21,6 +21,7 @@ class LogPlan(Struct, frozen=True):
     shares_folder: bool  # whether earlier logs in the folder count towards the budget
     epoch_s: float  # the wall clock less the monotonic one; only time stamps for display use it
     run: str  # the same in every part
+    simulated: bool
 
     @property
     def part_bytes(self) -> int:
@@ -36,7 +37,9 @@ class LogPlan(Struct, frozen=True):
         )
 
 
-def plan_log(target: Path, budget_mb: int = DEFAULT_BUDGET_MB, now_s: float | None = None) -> LogPlan:
+def plan_log(
+    target: Path, simulated: bool, budget_mb: int = DEFAULT_BUDGET_MB, now_s: float | None = None
+) -> LogPlan:
     """`target` is a new file, or a folder in which one is named by the time."""
     run = os.urandom(4).hex()
     dated = time.strftime(f"cograsp-%Y%m%dT%H%M%SZ-{run}.mcap", time.gmtime())
@@ -48,7 +51,7 @@ def plan_log(target: Path, budget_mb: int = DEFAULT_BUDGET_MB, now_s: float | No
             f"{existing[0][1]}: already exists, and a log is never overwritten. Name a new file."
         )
     epoch_s = time.time() - (time.monotonic() if now_s is None else now_s)
-    return LogPlan(str(path), budget_mb * 1_000_000, target.is_dir(), epoch_s, run)
+    return LogPlan(str(path), budget_mb * 1_000_000, target.is_dir(), epoch_s, run, simulated)
 
 
 def part_path(first: Path, number: int) -> Path:

@@ -89,6 +89,7 @@ class LogWriter:
             "format_version": str(FORMAT_VERSION),
             "version": __version__,
             "run": plan.run,
+            "simulated": json.dumps(plan.simulated),
             "epoch_s": repr(plan.epoch_s),
             "profile": profile.model_dump_json(),
         }

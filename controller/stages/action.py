@@ -32,7 +32,7 @@ class ActionMachine(Stage):
             self._machine.add_transition(f"take {name}", list(each.sources), each.to)
             if each.cancelled_to:
                 self._machine.add_transition(f"cancel {name}", list(each.sources), each.cancelled_to)
-            trigger = Trigger(name, each, spec.hysteresis, profile.network.intentions)
+            trigger = Trigger(name, profile)
             for source in each.sources:
                 self._triggers[source].append(trigger)
         for name, state in spec.states.items():

@@ -17,9 +17,11 @@ class Stage(ABC):
     period_s: ClassVar[float | None] = None
     """With this, it also steps when nothing has arrived for so long."""
     min_gap_s: ClassVar[float] = 0.0
+    alarms: ClassVar[tuple[str, ...]] = ()
+    """The topics that can be urgent. Only these and `follows` wake its process."""
 
     def is_urgent(self, message: Message[Any]) -> bool:
-        """Whether a message on another topic than `follows` makes it step at once."""
+        """Whether a message on one of `alarms` makes it step at once."""
         return False
 
     def on_invalid(self, reason: str) -> None:  # noqa: B027

@@ -1,19 +1,35 @@
 """Thresholds with hysteresis and dwell: when a transition's conditions count as met."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from ...config.machine import Transition
+from ...config.profile import Profile
 from ..messages import Intent
 
 
+def voices_of(profile: Profile, transition: Transition) -> set[str] | None:
+    """The command events that can ask for a transition, or None if it needs no intention.
+
+    Context can make an intention likely, but only the wearer can voice it.
+    """
+    nodes = profile.network.nodes
+    commands = {name for name, event in profile.events.items() if event.is_command}
+    if named := commands.intersection(transition.when):
+        return named
+    effects = set(profile.network.intentions).intersection(transition.when)
+    if not effects:
+        return None
+    while found := {name for name in nodes.keys() - effects if not effects.isdisjoint(nodes[name].parents)}:
+        effects |= found
+    return effects & commands
+
+
 class Trigger:
-    def __init__(
-        self, name: str, transition: Transition, hysteresis: float, intentions: Collection[str]
-    ) -> None:
+    def __init__(self, name: str, profile: Profile) -> None:
         self.name = name
-        self.transition = transition
-        self._let_go = 1 - hysteresis
-        self._needs_command = any(key in intentions for key in transition.when)
+        self.transition = profile.machine.transitions[name]
+        self._let_go = 1 - profile.machine.hysteresis
+        self._voices = voices_of(profile, self.transition)
         self._since_s: float | None = None
 
     def reset(self) -> None:
@@ -22,9 +38,8 @@ class Trigger:
     def is_met(self, now_s: float, intent: Intent) -> bool:
         transition, probabilities = self.transition, intent.probabilities
         share = 1.0 if self._since_s is None else self._let_go
-        # Context can make an intention likely, but only the wearer can voice it.
         holds = (
-            (intent.commands or not self._needs_command)
+            (self._voices is None or not self._voices.isdisjoint(intent.commands))
             and all(probabilities.get(key, 0.0) >= level * share for key, level in transition.when.items())
             and not _any_above(probabilities, transition.unless)
         )

@@ -14,6 +14,7 @@ from .latch import DEAD_S, Latch
 class EmergencyStop(Stage):
     publishes = "stop"
     listens = ("operator", "gate", "action", "button", "joystick", "force")
+    alarms = ("operator", "button")
     period_s = PERIOD_S
 
     def __init__(self, profile: Profile) -> None:
@@ -35,7 +36,7 @@ class EmergencyStop(Stage):
     def is_urgent(self, message: Message[Any]) -> bool:
         if message.topic == "operator":
             return message.body != self._operator
-        return message.topic == "button" and message.body.pressed and not self._latch.cause
+        return message.body.pressed and not self._latch.cause
 
     def on_invalid(self, reason: str) -> None:
         self._invalid = reason

@@ -18,6 +18,7 @@ class Gate(Stage):
     publishes = "gate"
     listens = ("operator", "stop", "stimulator", "pattern")
     follows = "pattern"
+    alarms = ("stop",)
     period_s = PERIOD_S
 
     def __init__(self, profile: Profile) -> None:
@@ -38,7 +39,7 @@ class Gate(Stage):
         self._busy_since_s = self._busy_until_s = NEVER
 
     def is_urgent(self, message: Message[Any]) -> bool:
-        return message.topic == "stop" and message.body.stopped and self._armed
+        return message.body.stopped and self._armed
 
     def on_invalid(self, reason: str) -> None:
         self._invalid = reason

@@ -46,7 +46,6 @@ class Intention(Stage):
         self._spent: dict[str, int] = {}
         self._row = [0.0] * len(self.observed)
         self._belief = self._infer(self._row)
-        self.log_ratios: dict[str, float] = {}  # of the last step
 
     def step(self, now_s: float, inputs: Inputs) -> Intent:
         for message in inputs:
@@ -57,7 +56,7 @@ class Intention(Stage):
                 self._spent.update(self._offered)
             self._action = message.body
         assert self._evidence is not None  # the runner steps a stage only after what it follows
-        ratios = self.log_ratios = {}
+        ratios: dict[str, float] = {}
         probabilities: dict[str, float] = {}
         self._offered = {}
         for name, seen in self._evidence.events.items():
@@ -67,17 +66,21 @@ class Intention(Stage):
                 self._offered[name] = seen.episode
             ratios[name], probabilities[name] = _weighed(seen.probability, seen.reliability)
         action = self._action
-        state, age_s = (action.state, now_s - action.entered_s) if action else (self._rest, 0.0)
-        for name, event in self._states.items():
-            true = state in event.states and (event.within_s is None or age_s <= event.within_s)
-            ratios[name] = (MAX_LOG_RATIO if true else -MAX_LOG_RATIO) * event.reliability
-        row = [ratios.get(name, 0.0) for name in self.observed]
+        row = self.evidence_row(ratios, action, now_s)
         if row != self._row:  # most sensors are slower than the loop
             self._row, self._belief = row, self._infer(row)
         posterior, intention, certainty, tension = self._belief
         decisions = action.decisions if action else -1
         commands, context = tuple(self._offered), self._evidence.context
         return Intent(probabilities | posterior, intention, certainty, tension, commands, decisions, context)
+
+    def evidence_row(self, ratios: dict[str, float], action: Action | None, now_s: float) -> list[float]:
+        """The log likelihood ratio of each of `observed`: those of the sensors, and the state fed back."""
+        state, age_s = (action.state, now_s - action.entered_s) if action else (self._rest, 0.0)
+        for name, event in self._states.items():
+            true = state in event.states and (event.within_s is None or age_s <= event.within_s)
+            ratios[name] = (MAX_LOG_RATIO if true else -MAX_LOG_RATIO) * event.reliability
+        return [ratios.get(name, 0.0) for name in self.observed]
 
     def _infer(self, row: list[float]) -> "_Belief":
         posterior, alone, *by_source = np.minimum(self.tree.posterior(self._masks * row), 1.0).tolist()
@@ -109,4 +112,4 @@ def _tension(prior: float, by_source: list[float]) -> float:
     base = logit(prior)
     pulls = [logit(probability) - base for probability in by_source]
     towards = sum(pull for pull in pulls if pull > 0)
-    return -math.expm1(-max(min(towards, towards - sum(pulls)), 0.0))
+    return 1 - math.exp(-max(min(towards, towards - sum(pulls)), 0.0))

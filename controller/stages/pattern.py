@@ -35,7 +35,6 @@ class Pattern(Stage):
         drive = inputs[-1].body
         step_s, self._stepped_s = min(now_s - self._stepped_s, MAX_STEP_S), now_s
         measured_deg = drive.context.pronation_deg
-        # With no angle, the last map stays.
         if measured_deg is not None and abs(measured_deg - self._pronation_deg) > DEADBAND_DEG:
             most_deg = TURN_DPS * step_s
             self._pronation_deg += min(max(measured_deg - self._pronation_deg, -most_deg), most_deg)

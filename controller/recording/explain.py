@@ -1,0 +1,177 @@
+"""Why each action happened, and why a command that was given did nothing."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from ...config.machine import STOPPED, Transition
+from ...models.network import compiled_tables
+from .. import faults
+from ..messages import Action, Intent, Message
+from ..stages.conditions import voices_of
+from ..stages.intention import Intention, logit
+from .reader import Log
+
+NOTABLE = 1.25  # a smaller factor on the odds is left out
+
+
+class Entry(Struct, frozen=True):
+    time_s: float
+    kind: str  # action, cancel, timer, near_miss or stop
+    what: str
+    reasons: list[str]
+    intention: str | None = None
+    evidence: dict[str, float] = {}  # by how much each event multiplied that intention's odds
+
+
+class _Moment(Struct, frozen=True):
+    time_s: float
+    intent: Intent
+    action: Action  # as it stood before this intent
+
+
+class Explainer:
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._profile = log.profile
+        self._transitions = log.profile.machine.transitions
+        self._voices = {
+            name: voices_of(log.profile, each) or set() for name, each in self._transitions.items()
+        }
+        self._network = Intention(log.profile, compiled_tables(log.profile.network))
+        self._intents: dict[int, Intent] = {}
+        self._action: Action | None = None
+        self._closest: tuple[float, _Moment] | None = None  # of the command that is being given
+        self._cause = ""
+
+    def entries(self) -> Iterator[Entry]:
+        for message in self._log.messages(("bci", "stop", "intent", "action")):
+            time_s, body = self._log.elapsed_s(message.time_s), message.body
+            if message.topic == "intent":
+                self._intents[message.seq] = body
+                self._intents.pop(message.seq - 100, None)
+            elif message.topic == "action":
+                yield from self._follow(message)
+            elif message.topic == "bci":
+                if body.detected and (reason := self._why_unheard(body.quality)):
+                    yield Entry(time_s, "near_miss", f"BCI detection of {', '.join(body.detected)}", [reason])
+            elif body.cause != self._cause:
+                self._cause = body.cause
+                told = faults.explain(body.cause, body.detail) if body.cause else "Resumed by the operator."
+                yield Entry(time_s, "stop", told, [])
+
+    def _why_unheard(self, quality: float) -> str:
+        bci, latest = self._profile.sensors.bci, next(reversed(self._intents.values()), None)
+        if bci and quality < bci.min_quality:
+            return f"the signal's quality was {quality:.2f}, under {bci.min_quality:g}"
+        if bci and latest and latest.probabilities.get(bci.locked_by or "", 0.0) > 0.5:
+            return f"{bci.locked_by} had locked the BCI out"
+        return ""
+
+    def _follow(self, message: Message[Any]) -> Iterator[Entry]:
+        action, before, self._action = message.body, self._action, message.body
+        heard = [self._intents.get(seq) for topic, seq in message.heard if topic == "intent"]
+        if before is None or not heard or heard[-1] is None:
+            return
+        moment = _Moment(message.time_s, heard[-1], before)
+        time_s = self._log.elapsed_s(message.time_s)
+        if action.decisions != before.decisions:
+            if entry := self._decision(moment, action):
+                yield entry
+            self._closest = None
+        elif action.entered_s != before.entered_s and STOPPED not in (action.state, before.state):
+            timer = "its countdown ended" if before.next and before.next.cancellable else "its time was up"
+            yield Entry(time_s, "timer", f"{before.state} -> {action.state}", [timer])
+        if moment.intent.commands and moment.intent.decisions == action.decisions:
+            closeness = max(
+                (_closeness(moment.intent, each) for _, each in self._asked_for(moment)), default=0
+            )
+            if self._closest is None or closeness > self._closest[0]:
+                self._closest = closeness, moment
+        elif self._closest:
+            yield self._near_miss(self._closest[1])
+            self._closest = None
+
+    def _decision(self, moment: _Moment, action: Action) -> Entry | None:
+        time_s, name, state = self._log.elapsed_s(moment.time_s), action.transition, moment.action.state
+        if name == "time limit":
+            return Entry(time_s, "timer", f"{state} -> {action.state}", [faults.explain("time_limit")])
+        cancelled = name.startswith("cancel ")
+        if (each := self._transitions.get(name.removeprefix("cancel "))) is None:
+            commands = ", ".join(moment.intent.commands)
+            return Entry(time_s, "near_miss", commands, ["the hand was stopped"]) if commands else None
+        seen = moment.intent.probabilities
+        if cancelled:
+            met = {key: level for key, level in each.cancel.items() if seen.get(key, 0.0) >= level}
+            what = f"{state} -> {each.to} cancelled"
+        else:
+            met, what = each.when, f"{state} -> {each.to} ({name})"
+            what += f" after a countdown of {each.countdown_s:g} s" if each.countdown_s else ""
+        reasons = [f"{key} was {seen.get(key, 0.0):.2f}, threshold {level:g}" for key, level in met.items()]
+        return Entry(time_s, "cancel" if cancelled else "action", what, reasons, *self._weigh(moment, met))
+
+    def _near_miss(self, moment: _Moment) -> Entry:
+        time_s, seen, state = (
+            self._log.elapsed_s(moment.time_s),
+            moment.intent.probabilities,
+            moment.action.state,
+        )
+        what = f"{', '.join(moment.intent.commands)} in {state}"
+        candidates = self._asked_for(moment)
+        if not candidates:
+            return Entry(time_s, "near_miss", what, [f"it asks for nothing that leads out of {state}"])
+        name, each = max(candidates, key=lambda item: _closeness(moment.intent, item[1]))
+        reasons = [
+            f"{name} needs {key} at {level:g}; it "
+            + (f"was {seen[key]:.2f}" if key in seen else "had no evidence")
+            for key, level in each.when.items()
+            if seen.get(key, 0.0) < level
+        ]
+        reasons += [
+            f"{name} is barred by {key}, which was {seen[key]:.2f}"
+            for key, level in each.unless.items()
+            if seen.get(key, 0.0) >= level
+        ]
+        if not reasons:
+            counting = moment.action.next and moment.action.next.cancellable
+            if "time_limit" in moment.action.context.soft_faults:
+                reasons = [faults.explain("time_limit")]
+            else:
+                reasons = [
+                    "a countdown was already running" if counting else f"{name} did not hold for its dwell"
+                ]
+        return Entry(time_s, "near_miss", what, reasons, *self._weigh(moment, each.when))
+
+    def _asked_for(self, moment: _Moment) -> list[tuple[str, Transition]]:
+        """The transitions out of the state that the commands being given could take."""
+        return [
+            (name, each)
+            for name, each in self._transitions.items()
+            if moment.action.state in each.sources and self._voices[name].intersection(moment.intent.commands)
+        ]
+
+    def _weigh(self, moment: _Moment, conditions: dict[str, float]) -> tuple[str | None, dict[str, float]]:
+        """The odds of the intention with all the evidence, over its odds with one event left out."""
+        network = self._network
+        intention = next((key for key in conditions if key in network.intentions), None)
+        if intention is None:
+            return None, {}
+        ratios = {name: logit(p) for name, p in moment.intent.probabilities.items()}
+        row = np.array(network.evidence_row(ratios, moment.action, moment.time_s))
+        rows = np.vstack([row, row * (1 - np.eye(len(row)))])
+        whole, *without = network.tree.posterior(rows)[:, network.intentions.index(intention)].tolist()
+        pulls = {name: logit(whole) - logit(p) for name, p in zip(network.observed, without, strict=True)}
+        strongest = sorted(pulls, key=lambda name: -abs(pulls[name]))
+        return intention, {
+            name if ratios[name] > 0 else f"not {name}": math.exp(pulls[name])
+            for name in strongest
+            if abs(pulls[name]) >= math.log(NOTABLE)
+        }
+
+
+def _closeness(intent: Intent, transition: Transition) -> float:
+    """1 when every condition is met."""
+    return min(min(intent.probabilities.get(key, 0.0) / level, 1.0) for key, level in transition.when.items())

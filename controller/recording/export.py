@@ -1,0 +1,136 @@
+"""A log as one CSV file for each topic."""
+
+import csv
+import os
+import tempfile
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ...config.base import PAD_COUNT
+from ...config.errors import InputError
+from ...config.profile import Profile
+from ...devices.readings import BciReading
+from ...devices.stimulation import Frame
+from ..messages import Action, Context, Evidence, GateReport
+from .reader import Log
+
+Row = dict[str, Any]
+_PADS = [f"pad_{pad}_ma" for pad in range(1, PAD_COUNT + 1)]
+
+
+def export(log: Log, folder: Path) -> dict[str, int]:
+    """Into a new folder, which appears whole or not at all. Returns the rows of each file."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: already exists, and is left as it is. Name a new folder with --out.")
+    shapes, counts = _shapes(log.profile), dict[str, int]()
+    try:
+        with tempfile.TemporaryDirectory(dir=folder.absolute().parent, prefix=".export-") as scratch:
+            made = Path(scratch, "csv")
+            made.mkdir()
+            with ExitStack() as stack:
+                writers: dict[str, Any] = {}
+                for message in log.messages():
+                    topic = message.topic
+                    for row in shapes.get(topic, _fields)(message.body):
+                        if topic not in writers:
+                            file = stack.enter_context(
+                                (made / f"{topic}.csv").open("w", newline="", encoding="utf-8")
+                            )
+                            writers[topic] = csv.writer(file)
+                            writers[topic].writerow(map(_cell, ("time_s", "seq", *row)))
+                        time_s = round(log.elapsed_s(message.time_s), 6)
+                        writers[topic].writerow((time_s, message.seq, *map(_cell, row.values())))
+                        counts[topic] = counts.get(topic, 0) + 1
+            os.replace(made, folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}.") from error
+    return counts
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula."""
+    if isinstance(value, tuple):
+        value = " ".join(map(str, value))
+    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
+        return f"'{value}"
+    return value
+
+
+def _fields(body: Any) -> list[Row]:
+    """Every field as it is. Times on the controller's own clock mean nothing outside it."""
+    row: Row = {}
+    for name in body.__struct_fields__:
+        value = getattr(body, name)
+        if name in ("gyro_dps", "accel_g"):
+            row |= {name.replace("_", f"_{axis}_"): part for axis, part in zip("xyz", value, strict=True)}
+        elif not name.endswith("_s") and not isinstance(value, dict | Context | Frame) and name != "next":
+            row[name] = value
+    return [row]
+
+
+def _frame(frame: Frame) -> Row:
+    """Each pad's strongest pulse: positive at a source, negative at a return."""
+    currents_ma = [0.0] * PAD_COUNT
+    for cluster in frame.clusters:
+        back_ma = -sum(cluster.currents_ma) / max(len(cluster.returns), 1)
+        for pad, ma in [
+            *zip(cluster.pads, cluster.currents_ma, strict=False),
+            *((p, back_ma) for p in cluster.returns),
+        ]:
+            if 1 <= pad <= PAD_COUNT and abs(ma) > abs(currents_ma[pad - 1]):
+                currents_ma[pad - 1] = round(ma, 3)
+    width_us = max((cluster.pulse_width_us for cluster in frame.clusters), default=0)
+    return {
+        "rate_hz": frame.rate_hz,
+        "pulse_width_us": width_us,
+        **dict(zip(_PADS, currents_ma, strict=True)),
+    }
+
+
+def _shapes(profile: Profile) -> dict[str, Callable[[Any], Iterable[Row]]]:
+    sensed = [name for name, event in profile.events.items() if event.source != "state"]
+
+    def evidence(body: Evidence) -> list[Row]:
+        row = _fields(body.context)[0]
+        for name in sensed:
+            for part in ("probability", "reliability", "age_s"):
+                row[f"{name}.{part}"] = getattr(body.events.get(name), part, None)
+        return [row]
+
+    def action(body: Action) -> list[Row]:
+        coming = {
+            f"next.{part}": getattr(body.next, part, None) for part in ("state", "remaining_s", "cancellable")
+        }
+        return [_fields(body)[0] | coming]
+
+    def bci(body: BciReading) -> list[Row]:
+        return [
+            {
+                "class": name,
+                "probability": probability,
+                "prior": body.priors.get(name),
+                "reliability": body.reliability.get(name),
+                "detected": None if body.detected is None else name in body.detected,
+                "quality": body.quality,
+                "tiredness": body.tiredness,
+            }
+            for name, probability in body.probabilities.items()
+        ]
+
+    def gate(body: GateReport) -> list[Row]:
+        return [_fields(body)[0] | _frame(body.frame)]
+
+    intentions, functions = profile.network.intentions, profile.sleeve.functions
+    return {
+        "evidence": evidence,
+        "intent": lambda body: [
+            _fields(body)[0] | {f"p.{name}": body.probabilities.get(name) for name in intentions}
+        ],
+        "action": action,
+        "drive": lambda body: [{f"activation.{name}": body.activations.get(name, 0.0) for name in functions}],
+        "pattern": lambda body: [_frame(body)],
+        "bci": bci,
+        "gate": gate,
+    }
