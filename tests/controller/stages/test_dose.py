@@ -1,0 +1,102 @@
+import math
+
+import pytest
+
+from cograsp.config.limits import Limits, PadLimit
+from cograsp.config.profile import load_profile
+from cograsp.controller.stages.dose import BrokenRule, DoseRules
+from cograsp.devices.stimulation import SILENCE, Cluster, Frame
+
+PROFILE = load_profile()
+NAN, INF = math.nan, math.inf
+
+
+def rules(area_cm2=50.0, load_ohm=1000.0, **limits):
+    sleeve = PROFILE.sleeve.model_copy(update={"pad_area_cm2": area_cm2, "load_ohm": load_ohm})
+    return DoseRules(PROFILE.model_copy(update={"sleeve": sleeve, "limits": Limits(**limits)}))
+
+
+def cluster(pads=(1,), currents=(10.0,), returns=(63, 64), width=300):
+    return Cluster(pads, currents, returns, width)
+
+
+def frame(*clusters, rate=35.0):
+    return Frame(clusters or (cluster(),), rate)
+
+
+def test_silence_keeps_every_rule():
+    assert rules().peaks_ma(SILENCE) == {}
+
+
+def test_a_peak_is_a_pads_strongest_pulse_and_the_returns_share_the_current():
+    both = frame(cluster((1, 2, 3), (10.0, 0.5, 0.0)), cluster((1,), (4.0,)))
+    assert rules().peaks_ma(both) == {1: 10.0, 2: 0.5, 3: 0.0, 63: 5.25, 64: 5.25}
+
+
+@pytest.mark.parametrize(
+    ("limits", "make", "kept", "broken"),
+    [
+        ({}, lambda v: frame(rate=v), (0.5, 60.0), (0.0, -1.0, 60.001, NAN, INF)),
+        ({"rate_hz": 20.0}, lambda v: frame(rate=v), (20.0,), (20.001,)),
+        ({}, lambda v: frame(cluster(width=v)), (1, 500), (0, -300, 501)),
+        ({"pulse_width_us": 200}, lambda v: frame(cluster(width=v)), (200,), (201,)),
+        ({}, lambda v: frame(cluster(currents=(v,))), (0.0, 30.0), (-0.001, 30.001, NAN, INF, -INF)),
+        ({}, lambda v: frame(cluster((1, 2), (25.0, v))), (25.0,), (25.001, NAN)),
+        ({"current_ma": 12.0}, lambda v: frame(cluster((1, 2), (6.0, v))), (6.0,), (6.001,)),
+        ({}, lambda v: frame(cluster(pads=(v,), returns=(30,))), (1, 64), (0, 65, -1)),
+        ({}, lambda v: frame(cluster(returns=(v,))), (2, 64), (0, 65)),
+        ({}, lambda v: frame(*[cluster()] * v), (1, 16), (17,)),
+        ({}, lambda v: frame(cluster((1, 2), (v, v), (64,))), (15.0,), (15.001,)),
+        (
+            {"pad_limits": (PadLimit(pads=(1,), comfort_ma=40.0), PadLimit(pads=(1, 5), comfort_ma=7.0))},
+            lambda v: frame(cluster(currents=(v,))),
+            (7.0,),
+            (7.001,),
+        ),
+    ],
+)
+def test_each_limit_holds_at_its_edge(limits, make, kept, broken):
+    for value in kept:
+        assert rules(**limits).peaks_ma(make(value))
+    for value in broken:
+        with pytest.raises(BrokenRule):
+            rules(**limits).peaks_ma(make(value))
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        frame(cluster(returns=())),
+        frame(cluster((), ())),
+        frame(cluster((1, 2), (5.0,))),
+        frame(cluster((1, 1), (5.0, 5.0))),
+        frame(cluster(returns=(64, 64))),
+        frame(cluster(returns=(1, 64))),
+        frame(cluster(), cluster(pads=(64,), returns=(2,))),
+    ],
+)
+def test_a_malformed_frame_is_refused(bad):
+    with pytest.raises(BrokenRule):
+        rules().peaks_ma(bad)
+
+
+@pytest.mark.parametrize(
+    ("area_cm2", "load_ohm", "clusters", "edge_ma"),
+    [
+        (1.0, 1000.0, 1, 10.0),  # 2 mA rms at a duty of 2 x 500 µs x 40 Hz
+        (1.0, 1000.0, 4, 5.0),  # four pulses in a period add in squares
+        (2.0, 20_000.0, 1, math.sqrt(10) / 0.2),  # 0.2 W into 20 kΩ comes before 4 mA rms
+    ],
+)
+def test_current_and_power_density(area_cm2, load_ohm, clusters, edge_ma):
+    def at(current_ma):
+        return frame(*[cluster(currents=(current_ma,), width=500)] * clusters, rate=40.0)
+
+    assert rules(area_cm2, load_ohm).peaks_ma(at(edge_ma))
+    with pytest.raises(BrokenRule, match="density on pad 1"):
+        rules(area_cm2, load_ohm).peaks_ma(at(edge_ma * 1.0001))
+
+
+def test_a_return_pad_has_a_density_too():
+    with pytest.raises(BrokenRule, match="density on pad 64"):
+        rules(1.0).peaks_ma(frame(cluster((1, 2), (6.0, 6.0), (64,), 500), rate=40.0))

@@ -1,0 +1,213 @@
+import pytest
+from stage_rig import said
+
+from cograsp.config.limits import Limits
+from cograsp.config.profile import load_profile
+from cograsp.controller.messages import NEVER, Operator, Stop
+from cograsp.controller.stages.gate import WATCHED, Gate
+from cograsp.devices.stimulation import SILENCE, Cluster, Frame, StimulatorStatus
+
+PROFILE = load_profile().model_copy(update={"limits": Limits(continuous_s=10.0)})
+
+
+def pulses(current_ma, pad=1):
+    return Frame((Cluster((pad,), (current_ma,), (63, 64), 300),), 35.0)
+
+
+class Rig:
+    """Everything that the gate listens to, healthy unless a step says otherwise."""
+
+    def __init__(self, armed=True, now_s=5.0):
+        self.gate, self.now_s, self.resumed_s = Gate(PROFILE), now_s, NEVER
+        if armed:
+            assert self.step().waiting_for == ""
+
+    def step(self, pattern=SILENCE, after_s=0.01, without=(), stopped=False, **status):
+        self.now_s += after_s
+        bodies = {
+            "operator": Operator(),
+            "stop": Stop(stopped, resumed_s=self.resumed_s),
+            "stimulator": StimulatorStatus(**{"linked": True, **status}),
+            "pattern": pattern,
+        }
+        inputs = [said(topic, body, self.now_s) for topic, body in bodies.items() if topic not in without]
+        return self.gate.step(self.now_s, inputs)
+
+    def flow(self):
+        assert self.step(pulses(1.0)).frame == pulses(1.0)
+        return self
+
+    def resume(self):
+        self.resumed_s = self.now_s + 0.001
+
+
+def is_silenced(report, cause):
+    return (report.frame, report.write, report.cause) == (SILENCE, True, cause)
+
+
+def test_a_good_pattern_passes_unchanged():
+    report = Rig().step(pulses(1.0))
+    assert (report.frame, report.write, report.cause, report.waiting_for) == (pulses(1.0), True, "", "")
+
+
+@pytest.mark.parametrize(("topic", "name"), [*WATCHED.items(), ("stimulator", "the stimulator")])
+def test_it_is_silent_until_it_has_heard_everything_and_does_not_latch_meanwhile(topic, name):
+    rig = Rig(armed=False)
+    for pattern in (SILENCE, pulses(1.0)) * 80:
+        report = rig.step(pattern, without=[topic])
+        assert is_silenced(report, "")
+        assert report.waiting_for == name
+
+
+def test_a_stimulator_that_has_never_answered_is_waited_for():
+    assert is_silenced(Rig(armed=False).step(linked=False), "")
+
+
+def test_only_silence_arms_it():
+    rig = Rig(armed=False)
+    report = rig.step(pulses(0.1))
+    assert is_silenced(report, "")
+    assert report.waiting_for == "the hand to relax"
+    assert rig.step(without=["pattern"]).waiting_for == ""
+    assert is_silenced(rig.step(pulses(0.1)), "")
+    rig.step()
+    rig.flow()
+
+
+def test_a_stop_silences_it_and_a_movement_cannot_go_on_afterwards():
+    rig = Rig().flow()
+    assert is_silenced(rig.step(pulses(1.0), stopped=True), "")
+    rig.step(stopped=True)
+    assert is_silenced(rig.step(pulses(1.0)), "")
+
+
+def test_a_stop_that_is_over_within_one_step_still_disarms_it():
+    rig = Rig().flow()
+    now_s = rig.now_s + 0.01
+    inputs = [
+        said("stop", Stop(True), now_s),
+        said("stop", Stop(False), now_s),
+        said("pattern", pulses(1.0), now_s),
+    ]
+    assert is_silenced(rig.gate.step(now_s, inputs), "")
+
+
+def test_a_stop_is_urgent_while_it_is_armed():
+    assert Rig().gate.is_urgent(said("stop", Stop(True), 0))
+    assert not Rig().gate.is_urgent(said("stop", Stop(False), 0))
+    assert not Rig(armed=False).gate.is_urgent(said("stop", Stop(True), 0))
+
+
+@pytest.mark.parametrize(
+    ("status", "cause", "detail"),
+    [
+        ({"stop_pressed": True}, "stimulator_stop", ""),
+        ({"bad_pads": (3, 4)}, "electrode_error", "pad 3, 4"),
+        ({"error": "too hot"}, "stimulator_error", "too hot"),
+        ({"linked": False}, "stimulator_lost", ""),
+    ],
+)
+def test_a_fault_of_the_stimulator_latches_until_a_resume(status, cause, detail):
+    rig = Rig().flow()
+    report = rig.step(pulses(1.0), **status)
+    assert is_silenced(report, cause)
+    assert (report.detail, report.latched_s) == (detail, rig.now_s)
+    for pattern in (SILENCE, pulses(1.0)):
+        assert is_silenced(rig.step(pattern), cause)
+    rig.resume()
+    assert is_silenced(rig.step(**status), cause)
+    assert is_silenced(rig.step(), cause)  # that resume is spent
+    rig.resume()
+    assert rig.step().cause == ""
+    rig.flow()
+
+
+def test_an_invalid_message_latches_once():
+    rig = Rig().flow()
+    rig.gate.on_invalid("drive: NaN")
+    assert is_silenced(rig.step(pulses(1.0)), "invalid_value")
+    rig.resume()
+    assert rig.step().cause == ""
+
+
+def test_a_broken_limit_latches_and_is_judged_afresh_after_a_resume():
+    rig, bad = Rig().flow(), Frame(pulses(1.0).clusters, 61.0)
+    for _ in range(2):
+        assert is_silenced(rig.step(bad), "limit_broken")
+        rig.resume()
+        assert rig.step().cause == ""
+
+
+def test_a_frame_is_sent_once():
+    report = Rig().flow().step(without=["pattern"])
+    assert (report.frame, report.write) == (pulses(1.0), False)
+    assert Rig().step(without=["pattern"]).write
+
+
+@pytest.mark.parametrize("topic", WATCHED)
+def test_late_while_current_flows_is_dead(topic):
+    rig = Rig().flow()
+    assert rig.step(pulses(1.0), 0.099, without=[topic]).frame == pulses(1.0)
+    report = rig.step(pulses(1.0), 0.002, without=[topic])
+    assert is_silenced(report, "stage_dead")
+    assert report.detail == WATCHED[topic]
+
+
+@pytest.mark.parametrize("topic", WATCHED)
+def test_late_in_silence_is_waited_for_and_then_dead(topic):
+    rig = Rig()
+    report = rig.step(pulses(1.0), 0.999, without=[topic])
+    assert is_silenced(report, "")
+    assert report.waiting_for == WATCHED[topic]
+    assert is_silenced(rig.step(after_s=0.002, without=[topic]), "stage_dead")
+
+
+def test_a_gate_that_was_frozen_does_not_bring_an_expired_output_back():
+    assert is_silenced(Rig().flow().step(pulses(1.0), 0.101), "stage_dead")
+
+
+@pytest.mark.parametrize(("after_s", "most_ma"), [(0.01, 1.5), (0.05, 5.5), (0.5, 10.5)])
+def test_the_first_step_up_from_silence(after_s, most_ma):
+    assert Rig().step(pulses(most_ma - 0.001), after_s).cause == ""
+    assert is_silenced(Rig().step(pulses(most_ma + 0.001), after_s), "limit_broken")
+
+
+def test_the_tolerance_on_rise_does_not_add_up():
+    rig = Rig()
+    assert [rig.step(pulses(1.2 * step)).cause for step in (1, 2, 3)] == ["", "", "limit_broken"]
+
+
+def test_a_pad_rises_from_where_it_is_and_not_from_where_it_was():
+    def risen():
+        rig = Rig()
+        assert all(rig.step(pulses(float(step))).cause == "" for step in range(1, 21))
+        return rig
+
+    assert is_silenced(risen().step(pulses(20.0, pad=2)), "limit_broken")
+    for low in (pulses(5.0), SILENCE):
+        rig = risen()
+        assert rig.step(low).frame == low
+        assert is_silenced(rig.step(pulses(7.0)), "limit_broken")
+    rig = risen()
+    rig.step(stopped=True)
+    rig.step()
+    assert is_silenced(rig.step(pulses(7.0)), "limit_broken")
+
+
+def keep_up(rig, pattern, seconds):
+    return [rig.step(pattern, 0.05) for _ in range(round(seconds / 0.05))][-1]
+
+
+def test_continuous_stimulation_ends_within_its_limit():
+    rig = Rig().flow()
+    keep_up(rig, pulses(1.0), 9.85)
+    assert rig.step(pulses(1.0), 0.049).cause == ""  # this frame expires just within the 10 s
+    assert is_silenced(rig.step(pulses(1.0), 0.002), "limit_broken")
+
+
+@pytest.mark.parametrize(("silence_s", "cause"), [(2.099, "limit_broken"), (2.101, "")])
+def test_only_a_whole_pause_after_the_last_frame_expires_starts_the_count_again(silence_s, cause):
+    rig = Rig()
+    keep_up(rig, pulses(1.0), 9.0)
+    keep_up(rig, SILENCE, 2.05)
+    assert rig.step(pulses(1.0), silence_s - 2.05).cause == cause

@@ -1,0 +1,150 @@
+"""The stop from every state, and the loss of each sensor, in the closed loop."""
+
+from itertools import combinations
+
+import pytest
+
+from cograsp.config.profile import load_profile, parse_profile
+from cograsp.sim.bench import Bench
+
+PROFILE = load_profile()
+STOPS = {  # what causes it, what ends it, and the time that it may take
+    "stop_button": ({"kind": "press_stop"}, {"kind": "let_go_stop"}, 0.01),
+    "stop_command": ({"kind": "stop"}, None, 0.01),
+    "stop_gesture": ({"kind": "hold", "direction": "down", "for_s": 1.2}, None, 1.0),
+    "stop_button_silent": (
+        {"kind": "lose", "device": "stop_button"},
+        {"kind": "restore", "device": "stop_button"},
+        1.1,
+    ),
+    "stimulator_lost": (
+        {"kind": "lose", "device": "stimulator"},
+        {"kind": "restore", "device": "stimulator"},
+        0.11,
+    ),
+}
+SOFT = {
+    "bci": "bci_lost",
+    "joystick": "joystick_lost",
+    "imus": "imus_lost",
+    "tags": "tags_lost",
+    "force": "force_lost",
+}
+
+
+@pytest.mark.parametrize("state", PROFILE.machine.states)
+@pytest.mark.parametrize("cause", STOPS)
+def test_the_stop_works_from_every_state_and_holds_until_a_resume(state, cause):
+    begin, end, within_s = STOPS[cause]
+    bench = Bench(PROFILE)
+    bench.enter(state)
+    assert bench.stimulating == (state not in ("rest", "cued"))
+    bench.do(**begin)
+    bench.until(lambda: bench.stop.cause and not bench.stimulating, within_s)
+    assert (bench.stop.cause, bench.action.state) == (cause, "stopped")
+    if end:
+        bench.do(**end)
+    bench.run(0.5)
+    bench.think("grasp")
+    bench.do("flick", direction="forward")
+    bench.run(0.45)
+    assert (bench.action.state, bench.stimulating) == ("stopped", False)
+    bench.do("resume")  # while that flick is still fresh
+    bench.run(1.5)
+    assert bench.states[-2:] == ["stopped", "rest"]
+    bench.flick("forward")
+    assert bench.stimulating
+    assert bench.world.summary()["limit_violations"] == 0
+
+
+def test_a_stop_ends_a_countdown():
+    bench = Bench(PROFILE)
+    bench.reach("cup")
+    bench.think("grasp")
+    bench.do("stop")
+    bench.run(0.05)
+    bench.do("resume")
+    bench.run(3)
+    assert bench.states == ["rest", "stopped", "rest"]
+
+
+def test_excess_force_stops_the_grasp():
+    bench = Bench(parse_profile({"objects": {"cup": {"max_force_n": 10}}}))
+    bench.enter("opening")
+    bench.until(lambda: bench.stop.cause)
+    assert (bench.stop.cause, bench.stimulating) == ("excess_force", False)
+
+
+def test_a_pad_that_peels_off_stops_the_grasp_and_is_named():
+    bench = Bench(PROFILE)
+    bench.enter("holding")
+    bench.do("peel", pad=18)
+    bench.run(0.04)
+    assert (bench.stop.cause, bench.stop.detail, bench.stimulating) == ("electrode_error", "pad 18", False)
+
+
+@pytest.mark.parametrize(
+    "lost", [*combinations(SOFT, 1), *combinations(("bci", "joystick", "imus", "tags"), 2)], ids="+".join
+)
+def test_a_lost_sensor_is_announced_drops_nothing_and_leaves_a_way_to_let_go(lost):
+    bench = Bench(PROFILE)
+    bench.enter("holding")
+    for device in lost:
+        bench.do("lose", device=device)
+    bench.run(6)
+    assert set(bench.action.context.soft_faults) == {SOFT[device] for device in lost}
+    assert (bench.action.state, bench.world.grip.lifted) == ("holding", True)
+    bench.do("put_down")
+    if "joystick" not in lost:
+        bench.flick("back")
+    elif "bci" not in lost:
+        bench.think("open")
+    else:
+        bench.do("shake")
+    bench.until_state("rest", 6)
+    for device in lost:
+        bench.do("restore", device=device)
+    bench.run(3)
+    assert bench.action.context.soft_faults == ()
+    assert bench.states[-3:] == ["holding", "releasing", "rest"]
+
+
+@pytest.mark.parametrize("device", SOFT)
+def test_a_grasp_can_still_be_made_with_what_is_left(device):
+    bench = Bench(PROFILE)
+    bench.do("lose", device=device)
+    bench.reach("cup")
+    bench.think("grasp") if device == "joystick" else bench.flick("forward")
+    bench.until_state("holding")
+    assert bench.world.counts["grasps"] == 1
+
+
+def test_with_every_sensor_lost_the_hand_holds_and_the_stop_button_still_opens_it():
+    bench = Bench(PROFILE)
+    bench.enter("holding")
+    for device in SOFT:
+        bench.do("lose", device=device)
+    bench.run(6)
+    assert bench.world.grip.lifted
+    bench.do("press_stop")
+    bench.run(1)
+    assert bench.world.grip.force_n < 0.1
+
+
+def test_a_shake_means_nothing_while_a_command_channel_works():
+    bench = Bench(load_profile("eeg-only"))
+    bench.enter("holding")
+    bench.do("shake")
+    bench.run(4)
+    assert bench.states[-1] == "holding"
+
+
+def test_a_wrist_turned_on_command_keeps_its_object_without_the_imus():
+    bench = Bench(PROFILE)
+    bench.enter("rotating", at="bottle")
+    bench.run(3)
+    bench.do("lose", device="imus")
+    bench.flick("up")
+    bench.run(4)
+    assert bench.world.hand.pronation_deg < 5
+    assert bench.world.grip.lifted
