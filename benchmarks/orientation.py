@@ -24,6 +24,7 @@ from cograsp.sim.emulators.worn_imu import everyday_movement, tracking_errors_de
 Array = NDArray[np.float64]
 GRAVITY = 9.81
 WRIST_MINUTES = 30
+COLD_START_S = 60
 
 
 def ours(gyro_dps: Array, accel_g: Array, rate_hz: float) -> Array:
@@ -97,9 +98,24 @@ def wrist(seeds: int) -> dict[str, Any]:
     }
 
 
+def cold_starts(seeds: int) -> dict[str, Any]:
+    """The largest errors come before the gyroscopes' biases are known, so many more starts are tried."""
+    worst_deg = np.array(
+        [
+            np.nanmax(np.abs(tracking_errors_deg(everyday_movement(COLD_START_S, rng), rng)))
+            for rng in map(np.random.default_rng, range(10_000, 10_000 + seeds))
+        ]
+    )
+    return {
+        "simulated_cold_starts": seeds,
+        "simulated_cold_starts_over_5_deg": int(np.sum(worst_deg > 5)),
+        "simulated_cold_start_max_error_deg": round(float(worst_deg.max()), 2),
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="5 simulated runs in place of 20")
+    parser.add_argument("--quick", action="store_true", help="a quarter of the simulated runs")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     options = parser.parse_args()
     folder = Path(os.environ.get("COGRASP_TEST_DATA", Path(__file__).parents[2] / "shared/data"), "imu/broad")
@@ -107,7 +123,9 @@ def main() -> None:
         parser.error(
             f"{folder} holds no BROAD trial. Set COGRASP_TEST_DATA to the folder that has imu/broad."
         )
-    figures = inclination(trials) | wrist(5 if options.quick else 20)
+    figures = (
+        inclination(trials) | wrist(5 if options.quick else 20) | cold_starts(50 if options.quick else 200)
+    )
     print(
         json.dumps(figures) if options.json else "\n".join(f"{key}: {each}" for key, each in figures.items())
     )

@@ -61,6 +61,7 @@ class ZmqBci:
         self._context = zmq.Context()
         self._trouble = Trouble()
         self._passed_s = float("-inf")
+        self._detected = False  # in the last reading; thinning never drops a new detection
         self._connect()
 
     @property
@@ -110,8 +111,8 @@ class ZmqBci:
                         f"The BCI at {self._endpoint} must send at least twice a second, "
                         "with a time_s that counts seconds."
                     )
-            elif time_s - self._passed_s >= bci_input.MIN_STEP_S:
-                self._passed_s, self._understood_s = time_s, now_s
+            elif time_s - self._passed_s >= bci_input.MIN_STEP_S or (reading.detected and not self._detected):
+                self._passed_s, self._understood_s, self._detected = time_s, now_s, bool(reading.detected)
                 self._trouble.clear()
                 readings.append(msgspec.structs.replace(reading, time_s=time_s))
         return readings

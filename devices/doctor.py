@@ -93,9 +93,9 @@ def _stimulator(wiring: SleeveWiring | P24Wiring, profile: Profile) -> list[Find
     name, status = answers[-1][1]
     cures = []
     if status.stop_pressed:
-        cures.append("Its stop switch is pressed, or was. Release it.")
+        cures.append("Its stop switch is pressed. Release it.")
     if status.bad_pads:
-        cures.append(f"Pads {', '.join(map(str, status.bad_pads))} had lost contact. Refit the sleeve.")
+        cures.append(f"Pads {', '.join(map(str, status.bad_pads))} have no contact. Refit the sleeve.")
     if status.error:
         cures.append(f"It is not fit for use: {status.error}. Restart it, and check its firmware.")
     if isinstance(wiring, P24Wiring):

@@ -13,7 +13,7 @@ from .stimulation import FRAME_LIFETIME_S, Frame, StimulatorStatus
 
 INTERPHASE_US = 100
 HANDSHAKE_TIMEOUT_S = 0.5  # for each step; the manual does not say how long the high voltage takes
-ANSWER_POLL_S = 0.002  # while a round of pulses is due and the last is unanswered
+ANSWER_POLL_S = 0.004  # while a round of pulses is unanswered
 
 
 class _Request(NamedTuple):
@@ -34,7 +34,8 @@ class P24Stimulator:
         self._linked = False
         self._number = 0
         self._unanswered: dict[int, _Request] = {}
-        self._asked_s = self._answered_s = self._fired_s = self._pulsed_s = float("-inf")
+        self._asked_s = self._answered_s = self._polled_s = float("-inf")
+        self._fired_s = self._pulsed_s = float("-inf")  # when the last round went, and was answered
         self._pulses: dict[int, bytes] = {}  # by channel
         self._period_s = self._expires_s = 0.0
 
@@ -48,6 +49,7 @@ class P24Stimulator:
             self._period_s, self._expires_s = 1 / frame.rate_hz, now_s + FRAME_LIFETIME_S
 
     def poll(self, now_s: float) -> StimulatorStatus:
+        self._polled_s = now_s
         for packet in self._decoder.feed(self._link.read(now_s)):
             self._take(packet, now_s)
         if self._linked and now_s >= self._lost_s():
@@ -67,11 +69,12 @@ class P24Stimulator:
 
     def due_s(self, now_s: float) -> float:
         if not self._linked:
-            return now_s + QUERY_PERIOD_S
+            return max(self._polled_s + QUERY_PERIOD_S, now_s)
         due_s = min(self._asked_s + QUERY_PERIOD_S, self._lost_s())
         if self._pulses and max(self._round_s(), now_s) < self._expires_s:
             # Answers are read soon after a round, so that they do not hold up the next.
-            due_s = min(due_s, now_s + ANSWER_POLL_S if self._pulses_in_flight() else self._round_s())
+            waiting = self._pulses_in_flight()
+            due_s = min(due_s, self._polled_s + ANSWER_POLL_S if waiting else self._round_s())
         return max(due_s, now_s)
 
     def close(self) -> None:

@@ -49,7 +49,10 @@ def open_sensor(name: str, devices: Devices, tags: Sequence[str] = ()) -> Driver
             from .bci_zmq import ZmqBci
 
             return ZmqBci(devices.bci.endpoint)
-        from .bci_lsl import open_lsl_bci
+        try:
+            from .bci_lsl import open_lsl_bci
+        except RuntimeError as error:  # how pylsl says that it has no library for this processor
+            raise InputError("liblsl cannot be loaded. Install it, and put its path in PYLSL_LIB.") from error
 
         return open_lsl_bci(devices.bci)
     raise _not_wired(name)

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from typing import Protocol
 
@@ -71,7 +72,7 @@ class SenderClock:
         return time_s if now_s - time_s <= self._max_age_s else None
 
 
-class ThreadedSensor:
+class ThreadedSensor(ABC):
     """A `Driver` for a library whose calls can block. `_session` is run again whenever it ends."""
 
     def __init__(self, name: str) -> None:
@@ -104,11 +105,13 @@ class ThreadedSensor:
             self._waiting.append(reading)
             self._arrived.notify()
 
+    @abstractmethod
     def _session(self) -> None:
-        raise NotImplementedError
+        """Find the device and `_deliver` its readings, until it is lost or `_closing` is set."""
 
+    @abstractmethod
     def _explain(self, error: Exception) -> str:
-        return f"{self._name}: {str(error) or type(error).__name__}"
+        """The cause and the cure of what ended a session."""
 
     def _run(self) -> None:
         while not self._closing.is_set():

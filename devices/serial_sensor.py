@@ -33,9 +33,7 @@ class SerialStream:
     def take(self, now_s: float) -> Sequence[Reading]:
         data = self.link.read(now_s)
         if self.link.fileno() is None:
-            self._parser = None
-            if self.link.failure:
-                self.trouble.report(explain_port(self.link.path, self.link.failure))
+            self._start_again()
             return ()
         if self._parser is None:
             self._parser, self._understood_s = self._new_parser(), now_s
@@ -45,10 +43,14 @@ class SerialStream:
             self._understood_s = now_s
             self.trouble.clear()
         elif now_s - self._understood_s > REOPEN_S:
-            self.trouble.report(f"{self.link.path} sends no readings. Run `cograsp doctor` to see why.")
-            self._parser = None
             self.link.close()
+            self._start_again()
         return readings
+
+    def _start_again(self) -> None:
+        path, failure, self._parser = self.link.path, self.link.failure, None
+        silent = f"{path} sends no readings. Run `cograsp doctor` to see why."
+        self.trouble.report(explain_port(path, failure) if failure else silent)
 
 
 class SerialSensor:
@@ -92,4 +94,6 @@ def explain_port(path: str, failure: Exception) -> str:
             return f"{path} is a folder, not a serial port. Correct the port in the profile."
     if f"({errno.ENOTTY}," in str(failure):  # pyserial keeps only the text of a termios.error
         return f"{path} is not a serial port. Correct the port in the profile."
-    return f"{path} stopped working ({failure}). Check its cable."
+    if "disconnected" in str(failure):
+        return f"{path} was unplugged. Plug it in again."
+    return f"{path} failed ({failure}). Check its cable."

@@ -12,7 +12,7 @@ IBEACON = struct.Struct(">2s16sHHb")  # prefix, UUID, major, minor, power at 1 m
 IBEACON_PREFIX = b"\x02\x15"
 EDDYSTONE_UID = struct.Struct(">Bb10s6s")  # frame type 0, power at 0 m, namespace, instance
 LOSS_AT_1M_DB = 41
-UNKNOWN_FORCE = 0x7FFF_FFFF
+MAX_FORCE_MN = 2_000_000  # far beyond any grip, and below 0x7FFFFFFF, which means unknown
 
 
 def identities(
@@ -41,7 +41,7 @@ def decode_force_n(value: bytes) -> float | None:
     if len(value) != 4:
         return None
     millinewtons = int.from_bytes(value, "little", signed=True)
-    return None if millinewtons == UNKNOWN_FORCE else millinewtons / 1000
+    return None if abs(millinewtons) > MAX_FORCE_MN else millinewtons / 1000
 
 
 def decode_battery_pct(value: bytes) -> int | None:

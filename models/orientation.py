@@ -19,8 +19,9 @@ SWING_CORRECTION_S = 0.3  # the same for a brisk swing
 MIN_SWING_DPS = 20.0
 BRISK_SWING_DPS = 60.0
 MIN_LEVELNESS = 0.35  # the sine of the forearm's angle from the vertical: 20°
-BLIND_DRIFT_DPS = 0.2  # assumed for a forearm that moves while vertical
-MAX_DOUBT_DEG = 15.0
+BLIND_DRIFT_DPS = 0.07  # assumed for a forearm that moves while vertical
+COLD_DRIFT_DPS = 4.0  # the same, until the gyroscopes' biases are known
+MAX_DOUBT_DEG = 5.0
 MAX_RATE_DPS = 10_000.0  # beyond any sensor's range, as is the next
 MAX_ACCEL_G = 500.0
 
@@ -43,8 +44,8 @@ class _Sensor:
 class WristTracker:
     """`pronation_deg` is 0 with the thumb up and positive towards palm down.
 
-    It is None until both sensors have been heard with the forearm off the vertical, while either
-    is missing, and after a vertical forearm has neither rested nor swung for over a minute.
+    It is None while either sensor is missing. With the forearm vertical it becomes None when drift may
+    have reached MAX_DOUBT_DEG, and stays so until the forearm has left the vertical.
     """
 
     def __init__(self, imus: ImuPair | None = None) -> None:
@@ -89,7 +90,9 @@ class WristTracker:
         elbow, wrist = self._elbow.across(self._elbow.filter.up), self._wrist.across(self._wrist.filter.up)
         levelness = min(abs(elbow), abs(wrist), 1.0)
         if levelness < MIN_LEVELNESS:
-            if not self._wrist.filter.rest.resting:
+            if not (self._elbow.filter.knows_bias and self._wrist.filter.knows_bias):
+                self._doubt_deg += COLD_DRIFT_DPS * step_s
+            elif not self._wrist.filter.rest.resting:
                 self._doubt_deg += BLIND_DRIFT_DPS * step_s
             if self._doubt_deg > MAX_DOUBT_DEG:
                 self.pronation_deg = None

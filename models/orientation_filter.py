@@ -76,6 +76,11 @@ class InclinationFilter:
         self._slope: Vector = (0.0, 0.0, 0.0)  # of `up`, a second, in the frame that does not turn
         self._age_s = 0.0
 
+    @property
+    def knows_bias(self) -> bool:
+        """Whether the sensor has rested once, or has moved for a minute."""
+        return self._time_constant_s >= TIME_CONSTANT_S
+
     def restart(self) -> None:
         """Forget the inclination, as after a gap, and keep the bias."""
         self._slope, self._age_s = (0.0, 0.0, 0.0), 0.0

@@ -1,9 +1,10 @@
 """The serial sensors: each turns what the simulated world reads into the bytes of a real device."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ...config.devices import ControlsWiring, Devices, ImuPair, ImuWiring, Mounting
 from ...devices import controls, imu_codecs
 from ...devices.framing import stuff
 from ...devices.readings import ButtonReading, ImuReading, JoystickReading, Reading, Vector
@@ -69,3 +70,34 @@ class ControlsEmulator(PseudoPort):
                 )
                 lines[clock_ms] = line._replace(position=(forward, up))
         self.write(b"".join(map(controls.encode, lines.values())))
+
+
+class SerialSensors:
+    """The controls, a WitMotion at the elbow and an x-IMU3 at the wrist, on ports in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.ports = {
+            "controls": ControlsEmulator(folder / "controls"),
+            "elbow": ImuEmulator(folder / "elbow", "elbow", "witmotion"),
+            "wrist": ImuEmulator(folder / "wrist", "wrist", "ximu3"),
+        }
+
+    @staticmethod
+    def wiring(folder: Path) -> Devices:
+        """What leads the real drivers to them."""
+        elbow = ImuWiring(driver="witmotion", port=str(folder / "elbow"), mounting=Mounting())
+        wrist = ImuWiring(driver="ximu3", port=str(folder / "wrist"), mounting=Mounting())
+        imus = ImuPair(elbow=elbow, wrist=wrist)
+        return Devices(controls=ControlsWiring(port=str(folder / "controls")), imus=imus)
+
+    def send(self, readings: Sequence[Reading]) -> list[Reading]:
+        """Send those that belong on a serial port, and return the others."""
+        for port in self.ports.values():
+            port.send(readings)
+        return [
+            each for each in readings if not isinstance(each, ButtonReading | JoystickReading | ImuReading)
+        ]
+
+    def close(self) -> None:
+        for port in self.ports.values():
+            port.close()

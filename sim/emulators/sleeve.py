@@ -71,13 +71,13 @@ class SleeveFirmware:
         return codec.encode(request.kind | codec.ANSWER, request.sequence, codec.pack_status(status))
 
     def _obey(self, request: codec.Message, now_us: int) -> tuple[int, bool]:
-        """The result, and whether the request was silence, which ends a halt."""
+        """The result, and whether the request ends a halt, as HELLO and an empty frame do."""
         if request.version != codec.VERSION or request.kind not in (codec.HELLO, codec.QUERY, codec.PULSES):
             self._frame = SILENCE
             return codec.UNKNOWN, False
         if request.kind == codec.HELLO:
             self._frame, self._sequence = SILENCE, request.sequence
-            return codec.DONE, False
+            return codec.DONE, True
         if self._sequence is None:
             self._frame = SILENCE
             return codec.NO_SESSION, False

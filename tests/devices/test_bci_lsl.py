@@ -1,0 +1,193 @@
+"""Whatever opens LSL runs in a network namespace of its own; the rest needs no network."""
+
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pylsl
+import pytest
+from device_rigs import in_private_network, read_until, recordings, repeating
+
+from cograsp.config.devices import EegOverLsl, ProbabilitiesOverLsl
+from cograsp.config.errors import InputError
+from cograsp.devices import bci_lsl, lsl_config
+from cograsp.devices import sensor as sensor_base
+from cograsp.devices.bci_lsl import EegInterpreter, Layout, ProbabilityInterpreter, open_lsl_bci
+from cograsp.devices.eeg.files import read_recording
+from cograsp.devices.eeg.live import LiveDecoder
+from cograsp.devices.eeg.training import train_model
+
+OTHER_BCI = ProbabilitiesOverLsl(driver="lsl", stream="my-bci", priors={"rest": 0.8, "grasp": 0.2})
+
+
+@pytest.fixture(autouse=True)
+def impatient_and_unconfigured(monkeypatch):
+    monkeypatch.delenv("LSLAPICFG", raising=False)
+    monkeypatch.setattr(bci_lsl, "RESOLVE_S", 0.4)
+    monkeypatch.setattr(sensor_base, "RETRY_S", 0.05)
+
+
+@pytest.fixture(scope="module")
+def eeg(tmp_path_factory):
+    """A model, its wiring, and the layout and [samples, channels] in volts of a run that it has not seen."""
+    folder, path = recordings("eeg-motor"), tmp_path_factory.mktemp("eeg") / "model.json"
+    model = train_model(
+        [folder / "S002R03.edf", folder / "S002R07.edf"], {"T1": "grasp", "T2": "grasp"}, path
+    )
+    run = read_recording(folder / "S002R11.edf")
+    decoded = LiveDecoder(model, run.channels, run.rate_hz).push(run.samples_uv[:, :3200], 20.0)
+    layout = Layout(list(run.channels)[::-1], ["volts"] * len(run.channels), run.rate_hz)
+    wiring = EegOverLsl(driver="lsl_eeg", stream="amp", model=str(path))
+    return model, wiring, layout, run.samples_uv[::-1, :3200].T * 1e-6, decoded
+
+
+def outlet(name, layout, form="double64"):
+    info = pylsl.StreamInfo(name, "", len(layout.labels), layout.rate_hz, form, source_id="")
+    info.set_channel_labels(layout.labels)
+    info.set_channel_units(layout.units)
+    return pylsl.StreamOutlet(info)
+
+
+def grasp_shares(readings):
+    return [reading.probabilities["grasp"] for reading in readings]
+
+
+def taken(interpreter, samples, times_s):
+    return [
+        each
+        for at in range(0, len(samples), 8)
+        for each in interpreter.take(samples[at : at + 8], times_s[at : at + 8])
+    ]
+
+
+@in_private_network
+def test_the_example_is_found_lost_by_name_and_found_again():
+    example = Path(__file__).parents[2] / "examples/bci_lsl.py"
+    with closing(open_lsl_bci(OTHER_BCI)) as sensor:
+        for _ in range(2):
+            read_until(sensor, lambda _: "The LSL stream 'my-bci' was" in sensor.problem)
+            with subprocess.Popen([sys.executable, example]) as bci:
+                try:
+                    last = read_until(sensor, lambda readings: len(readings) >= 2)[-1]
+                    assert 0 <= time.monotonic() - last.time_s < 1
+                finally:
+                    bci.kill()
+            assert last.probabilities == pytest.approx({"rest": 0.9, "grasp": 0.1})
+            assert last.priors == OTHER_BCI.priors
+
+
+@in_private_network
+def test_a_bad_stream_gives_no_reading_and_a_named_problem():
+    layout = Layout(["grasp", "rest"], ["none"] * 2, 0.0)
+    with closing(open_lsl_bci(OTHER_BCI)) as sensor:
+        twins = [outlet("my-bci", layout), outlet("my-bci", layout)]
+        assert read_until(sensor, lambda _: "2 LSL streams are called" in sensor.problem) == []
+        del twins[1]
+        for sample, age_s, problem in [
+            ([np.nan, 0.5], 0, "add up to 1"),
+            ([0.5, 0.5], 30, "stamped 30 s ago"),
+        ]:
+            with repeating(lambda _, x=sample, a=age_s: twins[0].push_sample(x, pylsl.local_clock() - a)):
+                assert read_until(sensor, lambda _, problem=problem: problem in sensor.problem) == []
+        with repeating(lambda _: twins[0].push_sample([0.25, 0.75])):
+            assert grasp_shares(read_until(sensor, lambda readings: readings))[0] == 0.25
+
+
+@in_private_network
+def test_raw_eeg_over_lsl_decodes_as_the_file_does(eeg):
+    _, wiring, layout, samples, decoded = eeg
+    with closing(open_lsl_bci(wiring)) as sensor:
+        amplifier, chunks = outlet("amp", layout), iter(np.split(samples, 400))
+        assert amplifier.wait_for_consumers(30)
+        with repeating(lambda _: amplifier.push_chunk(next(chunks).tolist()), 8 / layout.rate_hz):
+            readings = read_until(sensor, lambda readings: len(readings) >= 25)
+    assert len(set(grasp_shares(decoded[:25]))) > 1
+    assert grasp_shares(readings[:25]) == pytest.approx(grasp_shares(decoded[:25]), abs=1e-6)
+
+
+def test_eeg_after_a_gap_is_decoded_afresh(eeg):
+    model, wiring, layout, samples, decoded = eeg
+    interpreter, times_s = EegInterpreter(wiring, model, layout), np.arange(1, 3201) / layout.rate_hz
+    for start_s in (0, 21):
+        readings = taken(interpreter, samples, start_s + times_s)
+        assert grasp_shares(readings) == pytest.approx(grasp_shares(decoded), abs=1e-6)
+        assert readings[-1].time_s == pytest.approx(start_s + decoded[-1].time_s)
+
+
+def test_eeg_at_another_rate_than_it_declares_is_refused(eeg):
+    model, wiring, layout, samples, _ = eeg
+    assert taken(EegInterpreter(wiring, model, layout), samples, np.arange(3200) / 161)
+    with pytest.raises(ValueError, match="declares 160 Hz and delivers 200 Hz"):
+        taken(EegInterpreter(wiring, model, layout), samples, np.arange(3200) / 200)
+
+
+def test_eeg_that_is_not_finite_detects_nothing_and_has_no_quality(eeg):
+    model, wiring, layout, samples, _ = eeg
+    spoilt = np.where(np.arange(3200)[:, None] < 1600, samples, np.nan)
+    late = taken(EegInterpreter(wiring, model, layout), spoilt, np.arange(3200) / 160)[-50:]
+    assert np.isfinite(grasp_shares(late)).all()
+    assert {(reading.detected, reading.quality) for reading in late} == {((), 0)}
+
+
+def test_eeg_needs_its_channels_and_a_unit(eeg):
+    model, wiring, layout, _, _ = eeg
+    unitless = layout._replace(units=[""] * len(layout.units))
+    with pytest.raises(ValueError, match=r"Set devices\.bci\.unit"):
+        EegInterpreter(wiring, model, unitless)
+    EegInterpreter(wiring.model_copy(update={"unit": "V"}), model, unitless)
+    with pytest.raises(InputError, match=r"'amp'.*C3"):
+        EegInterpreter(
+            wiring, model, layout._replace(labels=[name.replace("C3", "X") for name in layout.labels])
+        )
+
+
+def test_a_missing_model_is_an_error_at_once(tmp_path):
+    with pytest.raises(InputError, match=r"none\.json"):
+        open_lsl_bci(EegOverLsl(driver="lsl_eeg", stream="amp", model=str(tmp_path / "none.json")))
+
+
+@pytest.mark.parametrize(
+    ("labels", "cause"),
+    [(["idle", "grasp"], "called 'rest'"), (["rest", "rest"], "own"), (["rest", "open"], "priors")],
+)
+def test_classes_that_cannot_be_used_are_refused(labels, cause):
+    with pytest.raises(ValueError, match=cause):
+        ProbabilityInterpreter(OTHER_BCI, Layout(labels, ["", ""], 10.0))
+
+
+def test_a_flood_of_probabilities_is_thinned():
+    interpreter = ProbabilityInterpreter(OTHER_BCI, Layout(["rest", "grasp"], ["", ""], 0.0))
+    assert 100 <= len(interpreter.take(np.full((bci_lsl.MAX_CHUNK, 2), 0.5), np.linspace(0, 1, 4096))) <= 112
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (None, "cannot be read"),
+        ("", "sets nothing"),
+        ("[multicast]\n# machine only\n", "line 2: not `Key = value`"),
+        ("[multicast]\nResolveScope =\n", "line 2: not `Key = value`"),
+        ("[multicast]\nresolvescope = machine\n", "unknown key.*ResolveScope"),
+        ("[multicast]\nResolveScope = machin\n", "Did you mean 'machine'"),
+        ("[Multicast]\n", "Did you mean 'multicast'"),
+        ("[lab]\nSessionID = a\nSessionID = b\n", "line 3: SessionID is set twice"),
+    ],
+)
+def test_a_configuration_that_liblsl_would_ignore_is_refused(tmp_path, monkeypatch, text, cause):
+    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl.cfg"))
+    if text is not None:
+        (tmp_path / "lsl.cfg").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        lsl_config.lsl_configuration()
+
+
+def test_a_configuration_saved_on_windows_is_understood(tmp_path, monkeypatch):
+    assert lsl_config.lsl_configuration() == lsl_config.THIS_MACHINE
+    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl.cfg"))
+    (tmp_path / "lsl.cfg").write_text(
+        f" ; ours\n{lsl_config.THIS_MACHINE}", encoding="utf-16", newline="\r\n"
+    )
+    assert lsl_config.lsl_configuration() == lsl_config.THIS_MACHINE

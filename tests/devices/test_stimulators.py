@@ -1,0 +1,330 @@
+"""The rules that both stimulator drivers keep, and then what is each one's own, on a virtual clock."""
+
+import math
+import random
+from itertools import pairwise
+
+import pytest
+
+from cograsp.config.devices import P24Channel, P24Wiring
+from cograsp.devices import p24_codec
+from cograsp.devices.p24 import P24Stimulator
+from cograsp.devices.sleeve import SleeveStimulator
+from cograsp.devices.stimulation import SILENCE, Cluster, Frame, StimulatorStatus
+from cograsp.sim.emulators.p24 import P24Firmware
+from cograsp.sim.emulators.sleeve import SleeveFirmware
+
+WIRES = tuple(P24Channel(channel=number, pad=number, return_pad=number + 8) for number in range(1, 9))
+WIRING = P24Wiring(driver="p24", port="none", channels=WIRES)
+GRASP = Frame((Cluster((1,), (10.0,), (9,), 300), Cluster((6,), (4.5,), (14,), 300)), 40.0)
+HEALTHY = StimulatorStatus(linked=True)
+
+
+def one(current_ma=5.0, pads=(1,), returns=(9,), width_us=300, rate_hz=40.0):
+    return Frame((Cluster(pads, (current_ma,) * len(pads), returns, width_us),), rate_hz)
+
+
+class Bench:
+    """A driver and its firmware. It is also the `Link` between them, which can stall or garble."""
+
+    def __init__(self, kind, start_s=1000.0, clock_rate=1.0):
+        self.now_s, self.clock_rate = start_s, clock_rate
+        self.firmware = SleeveFirmware() if kind == "sleeve" else P24Firmware(WIRING)
+        self.driver = SleeveStimulator(self) if kind == "sleeve" else P24Stimulator(self, WIRING)
+        self.stalled, self.can_discard, self.garble = False, True, lambda data: data
+        self._outward = self._inward = b""
+        assert self.run(SILENCE, 0.1)[-1] == HEALTHY
+
+    def write(self, data, now_s):
+        self._outward += data
+        self.flow()
+
+    def flow(self):
+        if not self.stalled:
+            self._inward += self.firmware.receive(self._outward, self.now_s * self.clock_rate)
+            self._outward = b""
+
+    def read(self, now_s):
+        data, self._inward = self._inward, b""
+        return self.garble(data)
+
+    def discard(self):
+        if self.can_discard:
+            self._outward = b""
+
+    def close(self):
+        self._inward = b""
+
+    def run(self, frame, seconds):
+        """Act as the gate does: send every 10 ms unless `frame` is None, and poll then and when due."""
+        statuses, end_s, send_s = [], self.now_s + seconds, self.now_s
+        while self.now_s < end_s:
+            if self.now_s >= send_s:
+                send_s += 0.01
+                if frame is not None:
+                    self.driver.send(frame, self.now_s)
+            statuses.append(self.driver.poll(self.now_s))
+            self.now_s = max(min(self.driver.due_s(self.now_s), send_s, end_s), self.now_s + 1e-5)
+        return statuses
+
+    @property
+    def output(self):
+        return self.firmware.output(self.now_s * self.clock_rate)
+
+
+@pytest.fixture(params=["sleeve", "p24"])
+def bench(request):
+    bench = Bench(request.param)
+    assert set(bench.run(GRASP, 0.2)) == {HEALTHY}
+    assert bench.output.clusters == GRASP.clusters
+    return bench
+
+
+def test_the_rate_on_the_skin_is_the_frames(bench):
+    assert bench.output.rate_hz == pytest.approx(40, abs=0.1)
+
+
+def test_a_frame_is_never_repeated_though_the_link_is_kept(bench):
+    bench.run(None, 0.1 + 2 / 40)  # the P24's emulator takes two periods to call a train ended
+    assert bench.output == SILENCE
+    assert set(bench.run(None, 1)) == {HEALTHY}
+    assert bench.output == SILENCE
+
+
+def test_a_pulled_plug_is_known_within_100_ms_and_nothing_resumes_by_itself(bench):
+    bench.firmware.plugged = False
+    bench.run(GRASP, 0.0999)
+    assert not bench.driver.poll(bench.now_s).linked
+    bench.run(GRASP, 0.5)
+    bench.firmware.plugged = True
+    assert not any(status.linked for status in bench.run(GRASP, 2))
+    assert bench.output == SILENCE
+    assert bench.run(SILENCE, 0.05)[-1] == HEALTHY
+    bench.run(GRASP, 0.1)
+    assert bench.output.clusters == GRASP.clusters
+
+
+def test_a_restart_too_brief_to_time_out_is_still_a_loss(bench):
+    bench.firmware.plugged = False
+    bench.flow()
+    bench.firmware.plugged = True
+    assert not bench.run(GRASP, 0.3)[-1].linked
+    assert bench.output == SILENCE
+
+
+def test_a_loose_pad_ends_the_output_and_clears_once_it_is_silent(bench):
+    bench.firmware.bad_pads = {3}
+    assert set(bench.run(GRASP, 0.1)) == {HEALTHY}  # it is not in use
+    bench.firmware.bad_pads = {14}
+    assert 14 in bench.run(GRASP, 0.15)[-1].bad_pads
+    assert bench.output == SILENCE
+    bench.firmware.bad_pads = set()
+    assert bench.run(GRASP, 0.15)[-1].bad_pads
+    assert bench.output == SILENCE
+    assert bench.run(SILENCE, 0.05)[-1] == HEALTHY
+
+
+def test_what_waited_in_a_stalled_port_is_not_delivered_later(bench):
+    bench.stalled = True
+    assert not bench.run(GRASP, 0.5)[-1].linked
+    pulses = list(getattr(bench.firmware, "pulses", ()))
+    bench.stalled = False
+    bench.flow()
+    assert bench.output == SILENCE
+    assert list(getattr(bench.firmware, "pulses", ())) == pulses
+
+
+@pytest.mark.parametrize("plugged", [True, False])
+def test_the_time_that_is_due_does_not_recede_as_it_nears(bench, plugged):
+    bench.firmware.plugged = plugged
+    for _ in range(100):
+        bench.run(GRASP, 0.003)
+        due_s = bench.driver.due_s(bench.now_s)
+        assert bench.now_s <= bench.driver.due_s(due_s) == due_s <= bench.now_s + 0.0201
+
+
+def test_noise_is_not_an_answer(bench):
+    rng = random.Random(0)
+    bench.garble = lambda data: rng.randbytes(64)
+    assert not bench.run(GRASP, 0.3)[-1].linked
+    assert bench.output == SILENCE
+
+
+def test_old_answers_played_again_do_not_keep_the_link(bench):
+    heard = []
+    bench.garble = lambda data: heard.append(data) or data
+    bench.run(GRASP, 0.1)
+    bench.garble = lambda data: b"".join(heard)
+    assert not bench.run(GRASP, 0.1)[-1].linked
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        one(math.nan),
+        one(math.inf),
+        one(-1.0),
+        one(700.0),
+        one(rate_hz=math.nan),
+        one(rate_hz=0.0),
+        one(pads=(300,)),
+    ],
+)
+def test_an_impossible_frame_is_an_error_and_silence(bench, frame):
+    assert bench.run(frame, 0.1)[-1].error
+    assert bench.output == SILENCE
+    assert bench.run(SILENCE, 0.05)[-1] == HEALTHY
+
+
+def test_a_fault_is_reported_even_if_silence_comes_before_the_next_poll(bench):
+    bench.driver.send(one(math.nan), bench.now_s)
+    bench.driver.send(SILENCE, bench.now_s)
+    assert bench.driver.poll(bench.now_s).error
+
+
+@pytest.mark.parametrize(("kind", "step_ma"), [("sleeve", 0.01), ("p24", 0.5)])
+def test_currents_round_down(kind, step_ma):
+    bench, rng = Bench(kind), random.Random(1)
+    for current_ma in [0.57, 1.15, 8.2, 49.999, *(rng.uniform(0.5, 50) for _ in range(50))]:
+        bench.run(one(current_ma), 0.06)
+        assert current_ma - step_ma < bench.output.clusters[0].currents_ma[0] <= current_ma
+
+
+@pytest.mark.parametrize(
+    "end", [lambda driver, now_s: driver.send(SILENCE, now_s), lambda driver, _: driver.close()]
+)
+def test_the_sleeve_is_silent_at_once_when_told_to_be_and_when_closed(end):
+    bench = Bench("sleeve")
+    bench.run(GRASP, 0.1)
+    assert bench.output == GRASP
+    end(bench.driver, bench.now_s)
+    assert bench.output == SILENCE
+
+
+def test_the_sleeves_frames_expire_even_in_a_buffer_that_cannot_be_emptied():
+    bench = Bench("sleeve")
+    bench.stalled, bench.can_discard = True, False
+    bench.run(GRASP, 0.05)
+    bench.now_s += 0.1  # the controller hangs too
+    bench.stalled = False
+    bench.flow()
+    assert bench.output == SILENCE
+
+
+@pytest.mark.parametrize("clock_rate", [0.991, 1.0, 1.01])
+def test_the_sleeve_runs_on_through_drift_and_the_wrap_of_its_clock_and_sequence(clock_rate):
+    bench = Bench("sleeve", start_s=(2**32 / 1e6 - 10) / clock_rate, clock_rate=clock_rate)
+    bench.firmware._sequence = bench.driver._sequence = 65000  # which would take eleven minutes to reach
+    assert set(bench.run(GRASP, 20)) == {HEALTHY}
+    bench.now_s += 0.085
+    assert bench.output == GRASP
+    bench.now_s += 0.007
+    assert bench.output == SILENCE
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("stop_pressed", True, StimulatorStatus(True, stop_pressed=True)),
+        ("fault", 2, StimulatorStatus(True, error="the sleeve reports: too hot")),
+    ],
+)
+def test_the_sleeves_own_faults_reach_the_gate_however_brief(name, value, expected):
+    bench = Bench("sleeve")
+    bench.run(GRASP, 0.1)
+    setattr(bench.firmware, name, value)
+    assert bench.output == SILENCE
+    assert bench.run(SILENCE, 0.1)[-1] == expected
+    setattr(bench.firmware, name, 0)
+    assert bench.run(SILENCE, 0.05)[-1] == HEALTHY
+    setattr(bench.firmware, name, value)
+    bench.flow()
+    setattr(bench.firmware, name, 0)
+    assert expected in bench.run(SILENCE, 0.05)
+
+
+def test_the_sleeve_reaches_its_feedback_pads():
+    bench, buzz = Bench("sleeve"), one(2.0, pads=(65,), returns=(72,))
+    bench.run(buzz, 0.05)
+    assert bench.output == buzz
+    bench.firmware.bad_pads = {72}
+    assert bench.run(buzz, 0.05)[-1].bad_pads == (72,)
+
+
+def test_p24_pulses_are_balanced_never_early_and_end_with_the_frame():
+    bench = Bench("p24")
+    bench.run(Frame(tuple(Cluster((n,), (n + 0.7,), (n + 8,), 500) for n in range(1, 9)), 60.0), 2)
+    last_sent_s = bench.now_s
+    bench.run(None, 1)
+    for channel in range(1, 9):
+        pulses = [pulse for pulse in bench.firmware.pulses if pulse.channel == channel]
+        assert {pulse.points for pulse in pulses} == {((500, channel + 0.5), (100, 0), (500, -channel - 0.5))}
+        assert min(b.time_s - a.time_s for a, b in pairwise(pulses)) > 1 / 60 - 1e-9
+        assert len(pulses) > 120
+        assert pulses[-1].time_s <= last_sent_s + 0.1
+
+
+def test_p24_does_not_catch_up_after_a_short_stall():
+    bench = Bench("p24")
+    bench.run(one(), 0.2)
+    bench.stalled = True
+    bench.run(one(), 0.06)
+    bench.stalled = False
+    bench.flow()
+    assert set(bench.run(one(), 0.2)) == {HEALTHY}
+    assert min(b.time_s - a.time_s for a, b in pairwise(bench.firmware.pulses)) > 0.025 / 3 - 1e-9
+
+
+def test_p24_fires_no_pulse_after_silence_and_switches_its_high_voltage_off_when_closed():
+    bench = Bench("p24")
+    bench.run(GRASP, 0.1)
+    count = len(bench.firmware.pulses)
+    bench.run(SILENCE, 0.2)
+    bench.run(one(0.4), 0.2)  # less than one step
+    assert len(bench.firmware.pulses) == count > 0
+    bench.driver.close()
+    assert bench.firmware.level == p24_codec.IDLE
+
+
+def test_p24_left_running_in_mid_level_by_another_program_is_stopped():
+    bench = Bench("p24")
+    bench.firmware.level = p24_codec.MID_RUNNING
+    statuses = bench.run(SILENCE, 0.3)
+    assert not all(status.linked for status in statuses)
+    assert (statuses[-1], bench.firmware.level) == (HEALTHY, p24_codec.LOW_READY)
+
+
+@pytest.mark.parametrize(
+    ("command", "result", "error"),
+    [(3, 28, "less current than was asked for on channel 1"), (3, 21, "error 21"), (66, 1, "damaged")],
+)
+def test_p24_errors_are_named(command, result, error):
+    def spoil(data):
+        answers = p24_codec.Decoder().feed(data)
+        spoilt = [
+            p._replace(command=command, data=bytes((result,))) if p.command == 3 else p for p in answers
+        ]
+        return b"".join(map(p24_codec.encode, spoilt))
+
+    bench = Bench("p24")
+    bench.garble = spoil
+    assert error in bench.run(one(), 0.08)[-1].error
+    assert len(bench.firmware.pulses) == 1
+
+
+@pytest.mark.parametrize(
+    ("frame", "error"),
+    [
+        (one(pads=(20,)), "no channel is wired to pad 20"),
+        (one(returns=(10,)), "joins pad 1 to pad 9 alone, not to 10"),
+        (one(returns=(9, 10)), "not to 9, 10"),
+        (one(pads=(1, 2), returns=(9, 10)), "not to 9, 10"),
+        (one(width_us=9), "shorter than 10"),
+        (Frame(one().clusters * 2, 40.0), "two clusters"),
+        (Frame((*GRASP.clusters[1:], *one(pads=(20,)).clusters), 40.0), "pad 20"),
+    ],
+)
+def test_p24_never_approximates(frame, error):
+    bench = Bench("p24")
+    assert error in bench.run(frame, 0.1)[-1].error
+    assert not bench.firmware.pulses

@@ -1,0 +1,155 @@
+"""Running drivers against emulators: waiting, background work, a private D-Bus and a private network."""
+
+import functools
+import inspect
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+
+from cograsp.devices.readings import ButtonReading, ImuReading, JoystickReading
+
+PATIENCE_S = 30.0
+BUS_CONFIG = """<busconfig>
+  <listen>unix:path={socket}</listen>
+  <auth>EXTERNAL</auth>
+  <policy context="default">
+    <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
+  </policy>
+</busconfig>"""
+
+
+def recordings(folder):
+    """A folder of the real recordings, which are not part of the repository."""
+    path = Path(os.environ.get("COGRASP_TEST_DATA", Path(__file__).parents[3] / "shared/data"), folder)
+    if not path.is_dir():
+        pytest.skip(f"needs {folder} under COGRASP_TEST_DATA")
+    return path
+
+
+def wait_for(condition, what="the condition", timeout_s=PATIENCE_S):
+    """The first true value of `condition()`."""
+    deadline_s = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline_s, f"gave up waiting for {what() if callable(what) else what}"
+        time.sleep(0.002)
+    return value
+
+
+def read_until(sensor, enough):
+    """The readings of a sensor, up to when `enough(readings)` first holds."""
+    readings = []
+
+    def read():
+        readings.extend(sensor.read(0.02))
+        return enough(readings)
+
+    wait_for(read, lambda: f"readings; the last were {readings[-3:]} and the problem is {sensor.problem!r}")
+    return readings
+
+
+@contextmanager
+def repeating(action, period_s=0.01):
+    """Call `action(now_s)` in a thread. Hold the lock that this yields to change what it uses."""
+    done, lock, errors = threading.Event(), threading.Lock(), []
+
+    def run():
+        due_s = time.monotonic()
+        try:
+            while not done.wait(max(due_s - time.monotonic(), 1e-4)):
+                due_s += period_s
+                with lock:
+                    action(time.monotonic())
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    try:
+        yield lock
+    finally:
+        done.set()
+        thread.join()
+        if errors:
+            raise errors[0]
+
+
+def at_rest(now_s, pressed=False):
+    """What the serial sensors read on a level, still arm."""
+    imus = [ImuReading(now_s, site, (0.5, 0.0, 0.0), (0.0, 0.0, 1.0)) for site in ("elbow", "wrist")]
+    return [JoystickReading(now_s, 0.25, -0.5), ButtonReading(now_s, pressed), *imus]
+
+
+@contextmanager
+def private_bus(monkeypatch):
+    """A dbus-daemon of our own, which bleak and every child process take for the system bus."""
+    if not shutil.which("dbus-daemon"):
+        pytest.skip("needs the Debian package dbus-daemon")
+    with tempfile.TemporaryDirectory() as folder:  # a socket's path must be short
+        config = Path(folder, "bus.conf")
+        config.write_text(BUS_CONFIG.format(socket=Path(folder, "bus")))
+        command = ["dbus-daemon", f"--config-file={config}", "--nofork", "--print-address"]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as daemon:
+            try:
+                address = daemon.stdout.readline().strip()
+                assert address.startswith(f"unix:path={folder}")  # empty would mean the real bus
+                monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", address)
+                yield address
+            finally:
+                daemon.terminate()
+
+
+@contextmanager
+def bluez_with(monkeypatch, tags):
+    from cograsp.sim.emulators.bluez import BluezEmulator
+
+    with private_bus(monkeypatch) as address, closing(BluezEmulator(address, tags)) as bluez:
+        yield bluez
+
+
+def in_private_network(test):
+    """Run a test in a network namespace that has only loopback, as anything that opens LSL must."""
+
+    @functools.wraps(test)
+    def isolated(request, **fixtures):
+        if os.environ.get("COGRASP_TEST_NETWORK") == "private":
+            assert [name for _, name in socket.if_nameindex()] == ["lo"]
+            return test(**fixtures)
+        ip = shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin:/sbin")
+        unshare = ["unshare", "--net", "--map-root-user"]
+        if not (ip and shutil.which("unshare")) or subprocess.run([*unshare, "true"]).returncode:
+            pytest.skip("needs iproute2, util-linux and the right to make a network namespace")
+        with tempfile.TemporaryDirectory() as folder:
+            rerun = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"--basetemp={folder}/t"]
+            result = subprocess.run(
+                [
+                    *unshare,
+                    "sh",
+                    "-c",
+                    f'{ip} link set lo up && exec "$@"',
+                    "sh",
+                    *rerun,
+                    request.node.nodeid,
+                ],
+                cwd=request.config.rootpath,
+                env={**os.environ, "COGRASP_TEST_NETWORK": "private"},
+                capture_output=True,
+                text=True,
+            )
+        assert result.returncode == 0, result.stdout + result.stderr
+        assert "1 passed" in result.stdout, result.stdout
+
+    signature = inspect.signature(test)
+    request = inspect.Parameter("request", inspect.Parameter.KEYWORD_ONLY)
+    isolated.__signature__ = signature.replace(parameters=[*signature.parameters.values(), request])
+    return isolated
