@@ -17,8 +17,11 @@ def decode_file(model_path: Path, recording_path: Path, out: Path) -> list[str]:
     check_output(out, [model_path, recording_path])
     model, recording = load_model(model_path), read_recording(recording_path, event_table=False)
     decoder = LiveDecoder(model, recording.channels, recording.rate_hz, recording.source)
+    rate_hz, rows = recording.rate_hz, []
     readings = decoder.push(recording.samples_uv, recording.duration_s)
-    rows = [f"{reading.time_s:.4f},{command}\n" for reading in readings for command in reading.detected or ()]
+    for reading in readings:
+        time_s = round(reading.time_s * rate_hz) / rate_hz  # or the file's length could move the last digit
+        rows += [f"{time_s:.4f},{command}\n" for command in reading.detected or ()]
     write_atomically(out, "".join(["time_s,command\n", *rows]).encode())
     usable = np.mean([reading.quality >= USABLE for reading in readings] or [0])
     summary = [f"Note: {note}" for note in recording.notes]
@@ -27,6 +30,8 @@ def decode_file(model_path: Path, recording_path: Path, out: Path) -> list[str]:
             f"Note: the model was trained at {model.rate_hz:g} Hz; its filters follow the recording's "
             f"{recording.rate_hz:g} Hz."
         )
+    if at_chance := [command for command, weight in model.reliability.items() if not weight]:
+        summary.append(f"Note: in its validation the model was at chance for {', '.join(at_chance)}.")
     if readings and usable < 0.8:
         summary.append(
             "Note: nothing is detected where the signal is flat, noisy or far from the amplitude of the "

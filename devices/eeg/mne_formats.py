@@ -64,16 +64,12 @@ def read_with_mne(path: Path) -> Recording:
 def _open(path: Path) -> Any:
     import mne  # it takes a second, which a live stream need not pay
 
-    # MNE repeats each warning on standard output wherever its logger has a file handler.
-    muted, mne.utils.logger.disabled = mne.utils.logger.disabled, True
     try:
         return mne.io.read_raw(path, verbose="warning")
     except Exception as error:
         if "latin1" not in str(error):
             raise
         return mne.io.read_raw(path, encoding="latin1", verbose="warning")
-    finally:
-        mne.utils.logger.disabled = muted
 
 
 def _check_length(path: Path, needed: int) -> None:

@@ -44,7 +44,7 @@ class _Stored(msgspec.Struct, forbid_unknown_fields=True):
 
 
 def save_model(model: Model, path: Path) -> None:
-    fields = vars(model) | {
+    fields: dict[str, Any] = vars(model) | {
         "baseline": {name: array.tolist() for name, array in model.baseline.items()},
         "weights": {name: array.tolist() for name, array in model.weights.items()},
     }

@@ -27,7 +27,7 @@ from .live import check_rate
 from .model_file import COMMAND_PATTERN
 
 MAX_TRAINING_S = 2 * 3600.0
-MAX_CUES = 2000
+MAX_EVENTS = 4000
 MARKER_TASK_S = 3.0  # assumed of a cue that has no duration
 _MARKER_S = 1.0  # a shorter event is a trigger pulse, and says nothing of the task's length
 _SAME_CUE_S = 0.25
@@ -95,8 +95,6 @@ def gather_training_set(
         LabelledEeg(_rows(recording, names), recording.rate_hz, _timeline(recording, meanings, commands))
         for recording in recordings
     )
-    if (cues := sum(len(eeg.timeline.cues) for eeg in labelled)) > MAX_CUES:
-        raise InputError(f"There are {cues} cues, past the limit of {MAX_CUES}.")
     return TrainingSet(commands, names, labelled, tuple(notes))
 
 
@@ -136,6 +134,8 @@ def _meanings(recordings: Sequence[Recording], events: Mapping[str, str], notes:
         for label in spellings:
             if label == wanted or label not in events:
                 meanings[label] = command
+    if (mapped := sum(counts[label] for label in meanings)) > MAX_EVENTS:
+        raise InputError(f"{mapped:,} events have these labels, past the limit of {MAX_EVENTS:,}.")
     if REST not in meanings.values() and (others := sorted(counts.keys() - meanings.keys())):
         notes.append(f"These events have no command, so their time counts as rest: {listed(others, 12)}.")
     if any(

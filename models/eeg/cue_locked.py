@@ -103,7 +103,7 @@ def _zero_phase(eeg: LabelledEeg) -> Run:
     times_s = np.arange(_GRASP_HZ, (samples.shape[1] - 1) / eeg.rate_hz * _GRASP_HZ) / _GRASP_HZ
     columns = np.round((times_s[:, None] - grasp_type.LAGS_S) * eeg.rate_hz).astype(int)
     features = slow[:, columns].swapaxes(0, 1).reshape(len(times_s), -1)
-    return Run(features, np.isfinite(samples[:, columns]).all(axis=(0, 2)), times_s, eeg.timeline)
+    return Run(features, np.asarray(np.isfinite(samples[:, columns]).all(axis=(0, 2))), times_s, eeg.timeline)
 
 
 def _classes(

@@ -21,9 +21,9 @@ def evaluate(
 ) -> Score:
     """Train on all recordings but one, decode that one as a stream, and rotate.
 
-    A single recording is cut into five stretches instead, as in the validation of a model.
+    If only one has cues, it is cut into five stretches instead, as in the validation of a model.
     """
-    if len(recordings) == 1:
+    if sum(bool(eeg.timeline.cues) for eeg in recordings) == 1:
         return fit_model(recordings, commands, (), method_name, false_per_min).validation
     method = method_named(method_name)
     recordings = for_method(method, recordings, len(commands))

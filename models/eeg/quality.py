@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...config.errors import InputError
 from .covariance import matrix_power, shrink, typical, without_sources
 from .recording import Array, LabelledEeg
 from .streaming import (
@@ -92,6 +93,10 @@ def fit_baseline(recordings: Sequence[LabelledEeg]) -> Baseline:
     measures = [measure(eeg) for eeg in recordings]
     joined = {name: np.concatenate([each[name] for each in measures]) for name in measures[0]}
     alive = ~joined["dead"].all(axis=1)
+    if not alive.any():
+        raise InputError(
+            "Every channel is flat or railed throughout. Check the electrodes and the file's units."
+        )
     levels = {name: np.median(joined[name][alive], axis=0) + 1e-6 for name in (*_BANDS_HZ, "mains")}
     return levels | {"fast": shrink(typical(joined["fast"][alive]), 1e-3)}
 
@@ -124,7 +129,7 @@ class QualityMonitor:
         now = self._meters.push(steps)
         ratio = {name: now[name] / self._usual[name] for name in _BANDS_HZ}
         shorted = ratio["beta"] < _SHORTED_RATIO * np.median(ratio["beta"], axis=1, keepdims=True)
-        dead = self._dead.push(now["dead"] | shorted).any(axis=-1)
+        dead = self._dead.push(now["dead"] | shorted).max(axis=-1)
         sources, fast = self._separate(now["fast"], dead)
         lost = np.array([each.shape[1] for each in sources]) / dead.shape[1]
         fast_ratio = np.diagonal(fast, axis1=1, axis2=2) / np.diag(self._usual["fast"])

@@ -48,7 +48,7 @@ class ThreeWindows:
         movement = past[:, 1:-2, middle : middle + _MOVEMENT_STEPS]
         found = (
             ((past[:, -2, :_SIDE_STEPS] > _SIDE_THRESHOLD).mean(axis=1) >= 0.5)
-            & (movement > _MOVEMENT_THRESHOLD).all(axis=2).any(axis=1)
+            & (movement.min(axis=2).max(axis=1) > _MOVEMENT_THRESHOLD)
             & ((past[:, -1, -_SIDE_STEPS:] > _SIDE_THRESHOLD).mean(axis=1) >= 0.5)
             & usable
         )
