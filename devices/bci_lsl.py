@@ -22,7 +22,7 @@ from .sensor import MAX_AGE_S, ThreadedSensor
 if TYPE_CHECKING:
     from ..models.eeg.model import Model
 
-RESOLVE_S = 1.0
+RESOLVE_S = 1.0  # no less: liblsl asks each port only after half a second, and only that finds a twin
 CALL_TIMEOUT_S = 2.0
 SILENT_S = 2.0
 MAX_CHUNK = 4096  # samples

@@ -26,7 +26,6 @@ OTHER_BCI = ProbabilitiesOverLsl(driver="lsl", stream="my-bci", priors={"rest": 
 @pytest.fixture(autouse=True)
 def impatient_and_unconfigured(monkeypatch):
     monkeypatch.delenv("LSLAPICFG", raising=False)
-    monkeypatch.setattr(bci_lsl, "RESOLVE_S", 0.4)
     monkeypatch.setattr(sensor_base, "RETRY_S", 0.05)
 
 

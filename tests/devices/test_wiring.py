@@ -80,13 +80,13 @@ def test_the_profile_in_the_manual_is_ready_to_run_once_it_is_fitted():
 
 def test_the_p24_profile_does_simulated_tasks_on_all_eight_channels_of_the_driver():
     profile, now_s = load_profile("p24"), 0.0
-    world = World(
-        parse_scenario({"wearer": {"forearm_variation": 0, "bci": {"false_per_min": 0}}}), profile, 0
-    )
+    daily = parse_scenario({"wearer": {"forearm_variation": 0, "bci": {"false_per_min": 0}}})
+    three_grasps_and_a_turn = {name: daily.objects[name] for name in ("bottle", "fork", "pen")}
+    world = World(daily.model_copy(update={"objects": three_grasps_and_a_turn}), profile, seed=0)
     firmware = P24Firmware(profile.devices.stimulator)
     driver = P24Stimulator(MemoryLink(firmware, lambda: now_s), profile.devices.stimulator)
     controller, channels = VirtualController(profile, driver), set()
-    while world.counts["completed"] < 2 or len(channels) < 8:
+    while world.counts["completed"] < 3 or len(channels) < 8:
         now_s += 0.01
         assert now_s < 200
         controller.tick(now_s, world.step(now_s, controller.latest.get("action"), firmware.output(now_s)))
