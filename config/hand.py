@@ -27,7 +27,7 @@ class Hand(Section):
         (WristPosition(pronation_deg=0),), min_length=1, max_length=8
     )
     """The first is taken at rest; rotating goes round them in order."""
-    move_s: float = Field(0.5, ge=0.2, le=5)
+    move_s: float = Field(default=0.5, ge=0.2, le=5)
     """About how long an activation takes from 0 to 1."""
 
     def problems(self, functions: Collection[str]) -> Iterator[Problem]:
@@ -48,5 +48,5 @@ class TaggedObject(Section):
     grasp: Name
     effort: Fraction = 1.0
     """Scales the grasp's activations: less for what is fragile."""
-    max_force_n: float | None = Field(None, gt=0, le=150)
+    max_force_n: float | None = Field(default=None, gt=0, le=150)
     """More force on this object during a grasp is an emergency stop."""

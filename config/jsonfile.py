@@ -88,8 +88,8 @@ def _plain(value: Any, where: Where, problems: list[Problem]) -> Any:
 
 def overlay(base: Document, changes: Document) -> Document:
     """`base` with `changes` laid over it: objects merge, null removes, anything else replaces."""
-    if any(key in changes and changes[key] != base.get(key) for key in ("kind", "driver")):
-        return changes
+    if any(isinstance(changes.get(key), str) and changes[key] != base.get(key) for key in ("kind", "driver")):
+        return changes  # another kind of thing, whose keys have nothing to do with the old ones
     merged = dict(base)
     for key, change in changes.items():
         if change is None and key in base:

@@ -23,22 +23,22 @@ class PadLimit(Section):
 class Limits(Section):
     current_ma: Current = CEILING_CURRENT_MA
     """Of all the pads of a cluster together."""
-    pulse_width_us: int = Field(CEILING_PULSE_WIDTH_US, ge=10, le=CEILING_PULSE_WIDTH_US)
-    rate_hz: float = Field(CEILING_RATE_HZ, ge=1, le=CEILING_RATE_HZ)
-    density_ma_cm2: float = Field(CEILING_DENSITY_MA_CM2, gt=0, le=CEILING_DENSITY_MA_CM2)
+    pulse_width_us: int = Field(default=CEILING_PULSE_WIDTH_US, ge=10, le=CEILING_PULSE_WIDTH_US)
+    rate_hz: float = Field(default=CEILING_RATE_HZ, ge=1, le=CEILING_RATE_HZ)
+    density_ma_cm2: float = Field(default=CEILING_DENSITY_MA_CM2, gt=0, le=CEILING_DENSITY_MA_CM2)
     """The rms current through a pad, over its area."""
-    power_w_cm2: float = Field(CEILING_POWER_W_CM2, gt=0, le=CEILING_POWER_W_CM2)
+    power_w_cm2: float = Field(default=CEILING_POWER_W_CM2, gt=0, le=CEILING_POWER_W_CM2)
     comfort_ma: Current = 30.0
     """For each pad that has no entry in `pad_limits`."""
-    pad_limits: tuple[PadLimit, ...] = Field((), max_length=PAD_COUNT)
+    pad_limits: tuple[PadLimit, ...] = Field(default=(), max_length=PAD_COUNT)
     """A pad that is listed twice takes the lower limit."""
-    rise_ma_per_s: float = Field(100.0, ge=5, le=200)
+    rise_ma_per_s: float = Field(default=100.0, ge=5, le=200)
     """How fast the current of a pad may grow."""
-    continuous_s: float = Field(180.0, ge=10, le=1800)
+    continuous_s: float = Field(default=180.0, ge=10, le=1800)
     """The longest stimulation without a pause."""
-    pause_s: float = Field(2.0, ge=1, le=600)
+    pause_s: float = Field(default=2.0, ge=1, le=600)
     """The silence that counts as a pause."""
-    grip_force_n: float = Field(60.0, gt=0, le=150)
+    grip_force_n: float = Field(default=60.0, gt=0, le=150)
     """More force on any tag during a grasp is an emergency stop."""
 
     def comfort_of(self, pad: int) -> float:

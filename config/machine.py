@@ -18,7 +18,7 @@ Thresholds = Annotated[dict[Name, Annotated[float, Field(gt=0, le=1)]], Field(ma
 class State(Section):
     posture: Posture = "relaxed"
     on_entry: Literal["next_grasp", "next_wrist_position"] | None = None
-    after_s: float | None = Field(None, ge=0.05, le=600)
+    after_s: float | None = Field(default=None, ge=0.05, le=600)
     """How long the state lasts before it gives way to `then`."""
     then: Name | None = None
 
@@ -32,9 +32,9 @@ class Transition(Section):
     """All of these must be at or above their thresholds."""
     unless: Thresholds = {}
     """None of these may be."""
-    dwell_s: float = Field(0.05, ge=0, le=10)
+    dwell_s: float = Field(default=0.05, ge=0, le=10)
     """How long the conditions must hold."""
-    countdown_s: float = Field(0.0, ge=0, le=10)
+    countdown_s: float = Field(default=0.0, ge=0, le=10)
     """How long the action is announced before it happens."""
     cancel: Thresholds = {}
     """Any of these ends the countdown."""
@@ -47,7 +47,7 @@ class Machine(Section):
     """The state at the start and after a stop."""
     release: Name = "releasing"
     """The state that lets go when the longest continuous stimulation is nearly reached."""
-    hysteresis: float = Field(0.2, ge=0, le=0.9)
+    hysteresis: float = Field(default=0.2, ge=0, le=0.9)
     """A condition that holds goes on holding until it falls by this share of its threshold."""
     states: dict[Name, State] = Field(min_length=1, max_length=64)
     transitions: dict[Name, Transition] = Field(max_length=256)

@@ -25,7 +25,7 @@ class Rule(Section):
 class Node(Section):
     """A binary variable. Its parents are the nodes that its rules name; the first rule that fits holds."""
 
-    rules: tuple[Rule, ...] = Field((), max_length=2**MAX_PARENTS)
+    rules: tuple[Rule, ...] = Field(default=(), max_length=2**MAX_PARENTS)
     otherwise: Fraction
     """The probability that the node is true when no rule fits."""
 

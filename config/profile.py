@@ -1,5 +1,6 @@
 """One wearer's profile: everything that the controller's behaviour depends on."""
 
+import os
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -29,7 +30,7 @@ _SHIPPED = Path(__file__).with_name("profiles")
 class Profile(Section):
     """A cograsp profile. What it leaves out comes from the shipped profile that it extends."""
 
-    schema_: str | None = Field(None, alias="$schema", exclude=True)
+    schema_: str | None = Field(default=None, alias="$schema", exclude=True)
     """For editors; ignored."""
     format_version: Literal[1] = FORMAT_VERSION
     extends: str | None = None
@@ -37,7 +38,7 @@ class Profile(Section):
     name: Label = "unnamed"
     devices: Devices = Devices()
     sensors: Sensors
-    objects: dict[Name, TaggedObject] = Field({}, max_length=MAX_OBJECTS)
+    objects: dict[Name, TaggedObject] = Field(default={}, max_length=MAX_OBJECTS)
     events: dict[Name, Event] = Field(max_length=256)
     network: Network
     machine: Machine
@@ -57,7 +58,7 @@ def shipped_profiles() -> list[str]:
 def load_profile(source: str | Path = DEFAULT) -> Profile:
     """The checked profile in a file, or a shipped one by name. Raises InputError."""
     path = Path(source)
-    if not path.exists():
+    if not os.path.exists(path):
         if str(source) not in shipped_profiles():
             names = ", ".join(shipped_profiles())
             raise InputError(f"{source}: no such file, and not a shipped profile ({names}).")

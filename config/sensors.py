@@ -12,26 +12,26 @@ Direction = Literal["forward", "back", "up", "down"]
 class Bci(Section):
     locked_by: Name | None = "joystick_high"
     """The event that locks the BCI out while it holds."""
-    onset_ratio: float = Field(4.0, ge=1.5, le=1000)
+    onset_ratio: float = Field(default=4.0, ge=1.5, le=1000)
     """The likelihood ratio at which a stream of probabilities counts as an attempt."""
-    detection_ratio: float = Field(10.0, ge=1.5, le=1000)
+    detection_ratio: float = Field(default=10.0, ge=1.5, le=1000)
     """The least likelihood ratio given to a detection by a BCI that has its own detector."""
-    hold_s: float = Field(0.6, ge=0.1, le=2)
+    hold_s: float = Field(default=0.6, ge=0.1, le=2)
     """How long a brief attempt stays as evidence."""
-    min_quality: float = Field(0.3, ge=0.1, le=1)
+    min_quality: float = Field(default=0.3, ge=0.1, le=1)
     """Below this signal quality the BCI counts as lost."""
 
 
 class Joystick(Section):
-    threshold: float = Field(0.4, ge=0.1, le=0.9)
+    threshold: float = Field(default=0.4, ge=0.1, le=0.9)
     """The deflection from neutral that counts as a gesture."""
-    flick_max_s: float = Field(0.6, ge=0.2, le=1.5)
+    flick_max_s: float = Field(default=0.6, ge=0.2, le=1.5)
     """A longer deflection is not a flick."""
-    max_drift: float = Field(0.35, ge=0, le=0.5)
+    max_drift: float = Field(default=0.35, ge=0, le=0.5)
     """How far from zero the neutral is followed."""
     stop_direction: Direction = "down"
     """Holding the joystick this way is an emergency stop."""
-    stop_hold_s: float = Field(0.8, ge=0.3, le=2)
+    stop_hold_s: float = Field(default=0.8, ge=0.3, le=2)
 
 
 class StopButton(Section):
@@ -39,18 +39,18 @@ class StopButton(Section):
 
 
 class Imus(Section):
-    moving_dps: float = Field(15.0, ge=2, le=100)
+    moving_dps: float = Field(default=15.0, ge=2, le=100)
     """The angular speed above which the arm is moving."""
-    shake_dps: float = Field(150.0, ge=60, le=1000)
+    shake_dps: float = Field(default=150.0, ge=60, le=1000)
     """The angular speed of each swing of a deliberate shake."""
 
 
 class Tags(Section):
-    near_m: float = Field(0.16, ge=0.03, le=2)
+    near_m: float = Field(default=0.16, ge=0.03, le=2)
     """The distance from the sleeve's receiver within which an object is at hand."""
-    power_at_1m_dbm: float = Field(-59.0, ge=-100, le=0)
+    power_at_1m_dbm: float = Field(default=-59.0, ge=-100, le=0)
     """For tags that do not advertise their own."""
-    scatter_db: float = Field(6.0, ge=1, le=20)
+    scatter_db: float = Field(default=6.0, ge=1, le=20)
     """The standard deviation of one reading of signal strength."""
 
 
@@ -101,7 +101,7 @@ class HeldEvent(_Event):
     source = "joystick"
     kind: Literal["held"]
     direction: Direction
-    for_s: float = Field(0.6, ge=0.1, le=10)
+    for_s: float = Field(default=0.6, ge=0.1, le=10)
 
 
 class NearEvent(_Event):
@@ -118,7 +118,7 @@ class GripEvent(_Event):
 
     source = "force"
     kind: Literal["grip"]
-    above_n: float = Field(1.0, gt=0, le=100)
+    above_n: float = Field(default=1.0, gt=0, le=100)
 
 
 class MotionEvent(_Event):
@@ -126,7 +126,7 @@ class MotionEvent(_Event):
 
     source = "imus"
     kind: Literal["motion"]
-    within_s: float = Field(0.0, ge=0, le=60)
+    within_s: float = Field(default=0.0, ge=0, le=60)
 
 
 class ShakeEvent(_Event):
@@ -142,7 +142,7 @@ class StateEvent(_Event):
     source = "state"
     kind: Literal["state"]
     states: tuple[Name, ...] = Field(min_length=1, max_length=64)
-    within_s: float | None = Field(None, gt=0, le=600)
+    within_s: float | None = Field(default=None, gt=0, le=600)
     """True only this long after the state was entered."""
 
 

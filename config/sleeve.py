@@ -16,7 +16,7 @@ MAX_FUNCTIONS = 12  # of a frame's 16 clusters, the rest are kept for feedback
 class Site(Section):
     """The pads and currents that activate a function fully at one wrist angle."""
 
-    pronation_deg: float = Field(0.0, ge=-120, le=120)
+    pronation_deg: float = Field(default=0.0, ge=-120, le=120)
     pads: tuple[Pad, ...] = Field(min_length=1, max_length=16)
     currents_ma: tuple[Current, ...] = Field(min_length=1, max_length=16)
 
@@ -24,9 +24,9 @@ class Site(Section):
 class Function(Section):
     sites: tuple[Site, ...] = Field(min_length=1, max_length=25)
     """By rising angle. Currents blend between neighbours and stay as they are beyond the ends."""
-    threshold: float = Field(0.45, ge=0, le=0.95)
+    threshold: float = Field(default=0.45, ge=0, le=0.95)
     """The share of the full current at which the muscle begins to pull."""
-    returns: tuple[Pad, ...] | None = Field(None, min_length=1, max_length=PAD_COUNT - 1)
+    returns: tuple[Pad, ...] | None = Field(default=None, min_length=1, max_length=PAD_COUNT - 1)
     """Null takes the sleeve's."""
 
 
@@ -35,12 +35,14 @@ class Sleeve(Section):
 
     fitted: bool = False
     """Whether the pads and currents were set for this wearer. A real stimulator needs true."""
-    pad_area_cm2: float = Field(4.3, ge=0.2, le=50)
-    load_ohm: float = Field(2000.0, ge=1000, le=20_000)
+    pad_area_cm2: float = Field(default=4.3, ge=0.2, le=50)
+    load_ohm: float = Field(default=2000.0, ge=1000, le=20_000)
     """The skin's impedance under one pad, for the power density."""
-    pulse_width_us: int = Field(300, ge=10, le=CEILING_PULSE_WIDTH_US)
-    rate_hz: float = Field(35.0, ge=1, le=CEILING_RATE_HZ)
-    returns: tuple[Pad, ...] = Field((57, 58, 59, 60, 61, 62, 63, 64), min_length=1, max_length=PAD_COUNT - 1)
+    pulse_width_us: int = Field(default=300, ge=10, le=CEILING_PULSE_WIDTH_US)
+    rate_hz: float = Field(default=35.0, ge=1, le=CEILING_RATE_HZ)
+    returns: tuple[Pad, ...] = Field(
+        default=(57, 58, 59, 60, 61, 62, 63, 64), min_length=1, max_length=PAD_COUNT - 1
+    )
     functions: dict[Name, Function] = Field(min_length=1, max_length=MAX_FUNCTIONS)
 
     def returns_of(self, function: Function) -> tuple[int, ...]:

@@ -92,7 +92,7 @@ class Supervisor:
             if cause:
                 self._requests.stop(time.monotonic(), cause, detail)
             # Written first, so that no crash, power cut or full disk can lose a stop.
-            runtime.write_latch(cause or "unclean_exit", detail)
+            runtime.write_latch("unclean_exit")
             prioritise(URGENT_NICENESS)
             publisher = stack.enter_context(closing(Publisher(runtime, ["operator"])))
             subscriber = stack.enter_context(closing(Subscriber(runtime, TOPICS)))

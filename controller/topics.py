@@ -1,7 +1,7 @@
 """The table of topics, and their wire format: the topic's name, a zero byte, then MessagePack."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgspec
 
@@ -52,8 +52,13 @@ SENSOR_TOPICS = {
     topic.body: name for name, topic in TOPICS.items() if topic.body.__name__.endswith("Reading")
 }
 
+
+def message_type(body: type) -> Any:
+    return cast(Any, Message)[body]
+
+
 _ENCODER = msgspec.msgpack.Encoder()
-_DECODERS = {name: msgspec.msgpack.Decoder(Message[topic.body]) for name, topic in TOPICS.items()}
+_DECODERS = {name: msgspec.msgpack.Decoder(message_type(topic.body)) for name, topic in TOPICS.items()}
 
 
 class InvalidMessage(ValueError):

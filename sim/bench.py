@@ -17,13 +17,17 @@ class NeverHappened(Exception):
     pass
 
 
+def cue(kind: str, **details: Any) -> Cue:
+    return _CUE.validate_python({"at_s": 0, "kind": kind, **details})
+
+
 class Bench(Simulation):
     """The wearer does nothing unasked, and their BCI never fires by itself."""
 
-    def __init__(self, profile: Profile, seed: int = 0, **wearer: Any) -> None:
+    def __init__(self, profile: Profile, seed: int = 0, lag_s: float = 0.0, **wearer: Any) -> None:
         self.states: list[str] = []
         habits = {"works": False, "bci": {"false_per_min": 0}, **wearer}
-        super().__init__(profile, parse_scenario({"wearer": habits}), seed)
+        super().__init__(profile, parse_scenario({"wearer": habits}), seed, lag_s)
         self.run(0.2)
         self.states = [self.action.state]
 
@@ -38,7 +42,7 @@ class Bench(Simulation):
 
     def do(self, kind: str, **details: Any) -> None:
         """One cue of a scenario's script, now."""
-        self.world.happen(_CUE.validate_python({"at_s": 0, "kind": kind, **details}))
+        self.world.happen(cue(kind, **details))
 
     def until(self, condition: Callable[[], object], within_s: float = 5.0) -> None:
         for _ in range(round(within_s / STEP_S)):

@@ -27,7 +27,6 @@ class Truth(msgspec.Struct, frozen=True):
     force_n: float
     pad_ma: dict[int, float]
     counts: dict[str, int]
-    silent_since_s: float | None  # on the monotonic clock; None while current flows
 
 
 def decode_truth(wire: bytes) -> Truth:

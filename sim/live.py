@@ -43,12 +43,11 @@ def _main(process: Process) -> None:
 def _live(process: Process, world: World, sleeve: SleeveEmulator) -> None:
     feedback, watchers = Subscriber(process.runtime, ["action"]), Publisher(process.runtime, [TRUTH])
     stamper, action, steps = Stamper(process.life), None, 0
-    silent_since_s = due_s = time.monotonic()
+    due_s = time.monotonic()
     while process.goes_on():
         select.select([sleeve], [], [], max(due_s - time.monotonic(), 0))
         now_s = time.monotonic()
         sleeve.pump(now_s)
-        silent_since_s = None if world.sleeve.output(now_s).clusters else silent_since_s or now_s
         if now_s < due_s:
             continue
         due_s = max(due_s + STEP_S, now_s - MAX_BEHIND_S)
@@ -59,12 +58,10 @@ def _live(process: Process, world: World, sleeve: SleeveEmulator) -> None:
             process.publish(stamper.reading(now_s, reading))
         steps += 1
         if steps % STEPS_PER_TRUTH == 0:
-            watchers.send(
-                TRUTH, f"{TRUTH}\0".encode() + msgspec.msgpack.encode(_truth(world, silent_since_s))
-            )
+            watchers.send(TRUTH, f"{TRUTH}\0".encode() + msgspec.msgpack.encode(truth_of(world)))
 
 
-def _truth(world: World, silent_since_s: float | None) -> Truth:
+def truth_of(world: World) -> Truth:
     hand, grip = world.hand, world.grip
     return Truth(
         time_s=world.time_s,
@@ -78,7 +75,6 @@ def _truth(world: World, silent_since_s: float | None) -> Truth:
         force_n=grip.force_n if grip else 0.0,
         pad_ma=world.monitor.pad_ma,
         counts=world.summary(),
-        silent_since_s=silent_since_s,
     )
 
 

@@ -1,5 +1,6 @@
 """A scenario: the objects on the table, the wearer, and things that happen at set times."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
@@ -27,9 +28,9 @@ class Thing(Section):
     """Forward and left of where the hand rests."""
     size_mm: float = Field(gt=0, le=110)
     mass_kg: float = Field(gt=0, le=5)
-    friction: float = Field(0.5, gt=0, le=2)
-    crush_n: float = Field(200.0, gt=0)
-    use_s: float = Field(3.0, ge=0, le=3600)
+    friction: float = Field(default=0.5, gt=0, le=2)
+    crush_n: float = Field(default=200.0, gt=0)
+    use_s: float = Field(default=3.0, ge=0, le=3600)
     """How long it is kept in the air."""
     turn: bool = False
     """Whether using it takes a turn of the wrist, as pouring does."""
@@ -40,19 +41,19 @@ class BciQuality(Section):
 
     hit_rate: Fraction = 0.32
     accuracy: Fraction = 0.68
-    false_per_min: float = Field(3.4, ge=0, le=30)
-    tires_in_min: float | None = Field(None, gt=0)
+    false_per_min: float = Field(default=3.4, ge=0, le=30)
+    tires_in_min: float | None = Field(default=None, gt=0)
     """The time constant with which the wearer tires, or null for never."""
 
 
 class Wearer(Section):
     works: bool = True
     """Whether they go round the objects by themselves, or do only what the script says."""
-    reaction_s: float = Field(0.35, ge=0.1, le=3)
-    patience_s: float = Field(40.0, ge=1, le=600)
+    reaction_s: float = Field(default=0.35, ge=0.1, le=3)
+    patience_s: float = Field(default=40.0, ge=1, le=600)
     """How long they try one command before they give the object up."""
     bci: BciQuality = BciQuality()
-    forearm_variation: float = Field(1.0, ge=0, le=3)
+    forearm_variation: float = Field(default=1.0, ge=0, le=3)
     """0 is the typical forearm, which the shipped profiles fit."""
 
 
@@ -63,7 +64,7 @@ class _Cue(Section):
 class Gesture(_Cue):
     kind: Literal["flick", "hold"]
     direction: Direction
-    for_s: float = Field(1.5, gt=0)
+    for_s: float = Field(default=1.5, gt=0)
     """Of a hold."""
 
 
@@ -114,11 +115,11 @@ class Playback(Section):
 class Scenario(Section):
     format_version: Literal[1] = FORMAT_VERSION
     name: Label = "unnamed"
-    duration_s: float = Field(300.0, gt=0, le=1e6)
+    duration_s: float = Field(default=300.0, gt=0, le=1e6)
     """For `cograsp simulate`. Under the daemon a scenario goes on until the daemon ends."""
     objects: dict[Name, Thing] = Field(min_length=1, max_length=1000)
     wearer: Wearer = Wearer()
-    script: tuple[Cue, ...] = Field((), max_length=10_000)
+    script: tuple[Cue, ...] = Field(default=(), max_length=10_000)
     eeg: Playback | None = None
 
 
@@ -129,7 +130,7 @@ def shipped_scenarios() -> list[str]:
 def load_scenario(source: str | Path = "daily") -> Scenario:
     """The checked scenario in a file, or a shipped one by name. Raises InputError."""
     path = Path(source)
-    if not path.is_file():
+    if not os.path.isfile(path):
         if str(source) not in shipped_scenarios():
             hint = suggest(str(source), shipped_scenarios())
             raise InputError(f"{source}: no such file, and not a shipped scenario. {hint}")

@@ -35,10 +35,9 @@ class Sensing:
         """Both have x towards the hand; the wrist's is turned about x by the pronation."""
         gauss, bias = self._random.gauss, self._bias
         readings: list[Reading] = []
-        for site, angle_deg, roll_dps, first in (
-            ("elbow", 0.0, 0.0, 0),
-            ("wrist", hand.pronation_deg, hand.pronation_dps, 3),
-        ):
+        for site in ("elbow", "wrist"):
+            first = 3 if site == "wrist" else 0
+            angle_deg, roll_dps = (hand.pronation_deg, hand.pronation_dps) if site == "wrist" else (0.0, 0.0)
             sin, cos = math.sin(math.radians(angle_deg)), math.cos(math.radians(angle_deg))
             gyro = (
                 gauss(roll_dps + bias[first], GYRO_NOISE_DPS),

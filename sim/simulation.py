@@ -12,12 +12,12 @@ from .world import World
 
 
 class Simulation:
-    def __init__(self, profile: Profile, scenario: Scenario, seed: int = 0) -> None:
+    def __init__(self, profile: Profile, scenario: Scenario, seed: int = 0, lag_s: float = 0.0) -> None:
         if scenario.eeg:
             raise InputError("A scenario with recorded EEG runs in real time. Use `cograsp run --sim`.")
         self.profile = profile = profile.model_copy(update={"devices": Devices()})
         self.now_s = 0.0
-        self.world = World(scenario, profile, seed)
+        self.world = World(scenario, profile, seed, lag_s)
         self.controller = VirtualController(profile, in_memory(self.world.sleeve, lambda: self.now_s))
         self.world.on_request = self._request
         self._steps = 0

@@ -16,14 +16,14 @@ from ...config import jsonfile
 from ...config.errors import InputError
 from ...config.profile import Profile
 from ..messages import Message
-from ..topics import TOPICS
+from ..topics import TOPICS, message_type
 from .plan import parts_of
 from .writer import FORMAT_VERSION, METADATA, REFUSED, Gaps, Refusal
 
 MAX_RECORD_BYTES = 16_000_000
 REORDER = 20_000  # messages; the recorder takes the topics in turns, not in the order of time
 _BODIES = {name: topic.body for name, topic in TOPICS.items()} | {REFUSED: Refusal}
-_DECODERS = {name: msgspec.json.Decoder(Message[body]) for name, body in _BODIES.items()}
+_DECODERS = {name: msgspec.json.Decoder(message_type(body)) for name, body in _BODIES.items()}
 _RANK = {name: rank for rank, name in enumerate(_BODIES)}  # at one instant, causes come before effects
 _DAMAGE = (McapError, ZstdError, ValueError, struct.error, OverflowError, MemoryError)
 

@@ -13,7 +13,7 @@ from mcap.writer import IndexType, Writer
 from ... import __version__
 from ...config.profile import Profile
 from ..messages import NEVER, Message, RecorderStatus
-from ..topics import LIFE_SHIFT, TOPICS, InvalidMessage, decode
+from ..topics import LIFE_SHIFT, TOPICS, InvalidMessage, decode, message_type
 from .plan import LogPlan, part_path, parts_of
 
 FORMAT_VERSION = 1
@@ -44,7 +44,7 @@ class Gaps:
 @cache
 def _schema(body: type) -> bytes:
     """With every reference written out, since viewers do not follow them."""
-    schema = msgspec.json.schema(Message[body])
+    schema = msgspec.json.schema(message_type(body))
     definitions = schema.pop("$defs")
 
     def inlined(node: Any) -> Any:

@@ -73,6 +73,9 @@ class ActionMachine(Stage):
                 self._decide("")
         else:
             self._advance(now_s, intent)
+        turning = self._spec.states[self._model.state].on_entry == "next_wrist_position"
+        if turning and "imus_lost" in intent.context.soft_faults:
+            self._wrist_position = 0  # unseen, the pads could miss their muscles and drop the object
         self._select_grasp(intent.context.object)
         self._track_use(now_s)
         return self._report(now_s, intent.context)

@@ -7,13 +7,15 @@ from msgspec.structs import replace
 
 from ...config.hand import Hand
 from ...config.profile import Profile
-from ..messages import NEVER, Action, Context, Drive
+from ...models.wrist import WristReckoning
+from ..messages import NEVER, Action, Drive
 from .base import Inputs, Stage
 
 MAX_STEP_S = 0.05  # after a stall the movement goes on from where it was
 SMOOTHING = 0.15  # time constant, as a share of the time for a whole movement
 NEGLIGIBLE = 0.001
-WRIST_S = 0.7  # about how slowly the wrist follows a command to turn
+BLIND_GRIP = 1.35  # on a wrist that is turned by guesswork, the pads are off their muscles
+TURNED_DEG = 2.0
 
 
 def settling_s(hand: Hand) -> float:
@@ -40,7 +42,8 @@ class Dynamics(Stage):
         self._action: Action | None = None
         self._stopped = True
         self._stepped_s = NEVER
-        self._commanded_deg = self._off_by_deg = 0.0
+        self._angle_deg = profile.hand.wrist_positions[0].pronation_deg
+        self._wrist = WristReckoning(profile.hand.wrist_positions)
 
     def step(self, now_s: float, inputs: Inputs) -> Drive:
         for message in inputs:
@@ -48,13 +51,19 @@ class Dynamics(Stage):
                 self._action = message.body
             else:
                 self._stopped = message.body.stopped
-        assert self._action is not None
+        action = self._action
+        assert action is not None
         step_s, self._stepped_s = min(now_s - self._stepped_s, MAX_STEP_S), now_s
-        moves, context = step_s / self._hand.move_s, self._with_angle(step_s, self._action)
         if self._stopped:
             self._motions = {name: _Motion() for name in self._motions}
-            return Drive({}, context)
-        targets, follow = self._targets(self._action), -math.expm1(-moves / SMOOTHING)
+        activations = {} if self._stopped else self._move(step_s / self._hand.move_s, self._targets(action))
+        self._angle_deg = self._wrist.update(
+            step_s, action.wrist_position, activations, action.context.pronation_deg
+        )
+        return Drive(activations, replace(action.context, pronation_deg=self._angle_deg))
+
+    def _move(self, moves: float, targets: dict[str, float]) -> dict[str, float]:
+        follow = -math.expm1(-moves / SMOOTHING)
         activations: dict[str, float] = {}
         for name, motion in self._motions.items():
             target = targets.get(name, 0.0)
@@ -65,16 +74,7 @@ class Dynamics(Stage):
                     motion.ramp = motion.level = target
             if motion.level > 0:
                 activations[name] = min(motion.level, 1.0)
-        return Drive(activations, context)
-
-    def _with_angle(self, step_s: float, action: Action) -> Context:
-        """Without IMUs, the wrist is taken to stay where it was but for the turns that we command."""
-        target_deg = self._hand.wrist_positions[action.wrist_position].pronation_deg
-        self._commanded_deg += (target_deg - self._commanded_deg) * -math.expm1(-step_s / WRIST_S)
-        if action.context.pronation_deg is None:
-            return replace(action.context, pronation_deg=self._commanded_deg + self._off_by_deg)
-        self._off_by_deg = action.context.pronation_deg - self._commanded_deg
-        return action.context
+        return activations
 
     def _targets(self, action: Action) -> dict[str, float]:
         if action.posture == "relaxed":
@@ -82,5 +82,10 @@ class Dynamics(Stage):
         if action.posture == "open":
             targets = dict(self._hand.open)
         else:
-            targets = {name: level * action.effort for name, level in self._hand.grasps[action.grasp].items()}
+            turned = abs(self._angle_deg - self._hand.wrist_positions[0].pronation_deg) > TURNED_DEG
+            blind = turned and action.context.pronation_deg is None
+            effort = BLIND_GRIP if blind and action.effort == 1 else action.effort  # never on what is fragile
+            targets = {
+                name: min(level * effort, 1.0) for name, level in self._hand.grasps[action.grasp].items()
+            }
         return targets | self._hand.wrist_positions[action.wrist_position].activations

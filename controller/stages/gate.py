@@ -109,8 +109,8 @@ class Gate(Stage):
         except BrokenRule as error:
             self._latch.trip(now_s, "limit_broken", str(error))
             self._armed = False
-            return
-        self._frame, self._written_s, self._made_s = pattern.body, now_s, pattern.time_s
+        else:
+            self._frame, self._written_s, self._made_s = pattern.body, now_s, pattern.time_s
 
     def _check_rise(self, made_s: float, peaks_ma: dict[int, float]) -> None:
         """By the patterns' own times, which are never more than STALE_S from ours."""

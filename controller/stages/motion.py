@@ -5,12 +5,14 @@ from collections import deque
 
 from ...config.profile import Profile
 from ...config.sensors import Imus
-from ...devices.readings import ImuReading
+from ...devices.readings import ImuReading, Vector
 from ...models.orientation import WristTracker
 from ..messages import NEVER
 from ..topics import TOPICS
 
 SMOOTHING_S = 0.12
+STUCK_DPS = 5.0  # a sensor at rest may repeat itself; one that is turning never does
+ANGLE_S = 0.08  # a turning wrist soon leaves an older angle behind
 SHAKE_SWINGS = 4
 SHAKE_WINDOW_S = 1.5
 
@@ -20,6 +22,7 @@ class ArmMotion:
         self._settings = settings
         self._wrist = WristTracker(profile.devices.imus)
         self._site_heard_s = {"elbow": NEVER, "wrist": NEVER}
+        self._last: dict[str, tuple[Vector, Vector]] = {}
         self._speed_dps = 0.0
         self._swings: deque[float] = deque(maxlen=SHAKE_SWINGS)
         self._swinging = False
@@ -28,12 +31,15 @@ class ArmMotion:
         self.shaken_s = NEVER
 
     def update(self, time_s: float, reading: ImuReading) -> None:
+        speed_dps, sample = math.hypot(*reading.gyro_dps), (reading.gyro_dps, reading.accel_g)
+        if sample == self._last.get(reading.site) and speed_dps > STUCK_DPS:
+            return
+        self._last[reading.site] = sample
         self._wrist.update(reading.site, reading.time_s, reading.gyro_dps, reading.accel_g)
         self._site_heard_s[reading.site] = time_s
         # The wrist end also turns when we stimulate, so it speaks for the arm only as a stand-in.
         if reading.site == "wrist" and _fresh(time_s, self._site_heard_s["elbow"]):
             return
-        speed_dps = math.hypot(*reading.gyro_dps)
         weight = -math.expm1(-max(time_s - self.heard_s, 0.0) / SMOOTHING_S)
         self._speed_dps += weight * (speed_dps - self._speed_dps)
         self.heard_s = time_s
@@ -57,7 +63,8 @@ class ArmMotion:
         return odds / (1 + odds)
 
     def pronation_deg(self, now_s: float) -> float | None:
-        return self._wrist.pronation_deg if _fresh(now_s, min(self._site_heard_s.values())) else None
+        is_current = now_s - min(self._site_heard_s.values()) <= ANGLE_S
+        return self._wrist.pronation_deg if is_current else None
 
 
 def _fresh(now_s: float, heard_s: float) -> bool:

@@ -190,3 +190,8 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space"):
         write_atomically(tmp_path / "a", b"new")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
+
+
+def test_an_object_called_driver_is_added_to_the_others():
+    profile = parse_profile({"objects": {"driver": {"tag": "address:AA:BB:CC:DD:EE:01", "grasp": "palmar"}}})
+    assert profile.objects.keys() == {"driver", *load_profile().objects}

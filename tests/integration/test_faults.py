@@ -148,3 +148,12 @@ def test_a_wrist_turned_on_command_keeps_its_object_without_the_imus():
     bench.run(4)
     assert bench.world.hand.pronation_deg < 5
     assert bench.world.grip.lifted
+
+
+def test_a_turn_that_the_imus_can_no_longer_follow_is_taken_back():
+    bench = Bench(PROFILE, seed=22)  # a forearm that turns much further than the typical one
+    bench.enter("rotating", at="bottle")
+    bench.do("lose", device="imus")
+    bench.run(3)
+    assert bench.world.hand.pronation_deg < 5
+    assert bench.world.grip.lifted

@@ -4,6 +4,7 @@ from stage_rig import action_of, said
 from cograsp.config.profile import load_profile, parse_profile
 from cograsp.controller.messages import GateReport
 from cograsp.controller.requests import Requests
+from cograsp.controller.runner import Runner
 from cograsp.controller.stages.estop import EmergencyStop
 from cograsp.devices.readings import ButtonReading, ForceReading, JoystickReading
 from cograsp.devices.stimulation import SILENCE, Cluster, Frame
@@ -167,3 +168,20 @@ def test_what_cannot_wait_for_the_next_tick():
     assert rig.estop.is_urgent(said("operator", rig.requests.heartbeat, 0))
     rig.step()
     assert not rig.estop.is_urgent(press)
+
+
+def test_the_edges_of_its_times():
+    rig = Rig(ready=False)
+    rig.now_s = -0.01
+    rig.step()
+    assert not rig.step(after_s=0.1, without=["button"], gate=FLOWING).stopped
+    rig = Rig(parse_profile({"sensors": {"joystick": {"stop_hold_s": 0.75}}}), ready=False)
+    assert [rig.step(after_s=0.125, up=-0.8).stopped for _ in range(7)] == [False] * 6 + [True]
+
+
+def test_it_steps_for_a_press_and_by_itself():
+    runner = Runner(Rig().estop)
+    assert runner.step(6.0)[0].topic == "stop"
+    assert 6.0 < runner.due_s(6.0) < 6.02
+    runner.offer(said("button", ButtonReading(6.0, True), 6.0))
+    assert runner.due_s(6.0) <= 6.0

@@ -4,6 +4,7 @@ from stage_rig import said
 from cograsp.config.limits import Limits
 from cograsp.config.profile import load_profile
 from cograsp.controller.messages import NEVER, Operator, Stop
+from cograsp.controller.runner import Runner
 from cograsp.controller.stages.gate import WATCHED, Gate
 from cograsp.devices.stimulation import SILENCE, Cluster, Frame, StimulatorStatus
 
@@ -211,3 +212,29 @@ def test_only_a_whole_pause_after_the_last_frame_expires_starts_the_count_again(
     keep_up(rig, pulses(1.0), 9.0)
     keep_up(rig, SILENCE, 2.05)
     assert rig.step(pulses(1.0), silence_s - 2.05).cause == cause
+
+
+def test_a_movement_under_way_when_it_starts_is_waited_out_and_not_judged():
+    assert is_silenced(Rig(armed=False).step(pulses(20.0)), "")
+
+
+def test_to_be_exactly_at_a_limit_is_to_be_within_it():
+    assert Rig(now_s=-0.02).flow().step(pulses(1.0), 0.1, without=["stop"]).cause == ""
+    assert Rig(now_s=-0.01).step(after_s=1.0, without=["stop"]).cause == ""
+    assert Rig(now_s=-0.01).step(pulses(25 / 8 + 0.5), 1 / 32).cause == ""
+    rig = Rig(now_s=-0.02).flow()
+    keep_up(rig, pulses(1.0), 9.85)
+    assert rig.step(pulses(1.0), 9.9 - rig.now_s).cause == ""
+    keep_up(rig, SILENCE, 2.05)
+    assert rig.step(pulses(1.0), 12.0 - rig.now_s).cause == ""
+
+
+def test_it_steps_for_a_pattern_for_a_stop_and_by_itself():
+    rig = Rig()
+    runner = Runner(rig.gate)
+    assert runner.step(rig.now_s)[0].topic == "gate"
+    for message in (said("pattern", SILENCE, rig.now_s), said("stop", Stop(True), rig.now_s)):
+        assert rig.now_s < runner.due_s(rig.now_s) < rig.now_s + 0.02
+        runner.offer(message)
+        assert runner.due_s(rig.now_s) <= rig.now_s
+        runner.step(rig.now_s)

@@ -12,7 +12,7 @@ from cograsp.controller.messages import Context, Operator, Stop
 from cograsp.controller.stages.dynamics import Dynamics, settling_s
 from cograsp.controller.stages.gate import Gate
 from cograsp.controller.stages.pattern import Pattern
-from cograsp.devices.stimulation import SILENCE, StimulatorStatus
+from cograsp.devices.stimulation import StimulatorStatus
 
 PROFILE = load_profile()
 
@@ -80,7 +80,9 @@ def test_with_the_angle_lost_the_map_stays():
     reports = chain(
         PROFILE, [(0.01, "grasp", "palmar", 0, 40.0)] * 200 + [(0.01, "grasp", "palmar", 0, None)] * 200
     )
-    assert reports[-1].frame == reports[200].frame != SILENCE
+    before, after = (thumb_pads(reports[step].frame) for step in (199, -1))
+    assert after[53] / after[52] == pytest.approx(before[53] / before[52], rel=0.01)
+    assert after[52] > before[52]  # a firmer grip makes up for not knowing
 
 
 MOMENT = st.tuples(
