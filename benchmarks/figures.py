@@ -1,0 +1,42 @@
+"""What the benchmarks share: their options, their output, and looking at processes."""
+
+import argparse
+import json
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+def options(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a smaller run, within a few minutes")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def show(figures: dict[str, Any], as_json: bool) -> None:
+    def rounded(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: rounded(each) for key, each in value.items()}
+        return float(f"{value:.4g}") if isinstance(value, float) else value
+
+    print(json.dumps(rounded(figures), indent=None if as_json else 2))
+
+
+def timed(work: Callable[[], object]) -> float:
+    began_s = time.perf_counter()
+    work()
+    return time.perf_counter() - began_s
+
+
+def memory_mb(pids: Iterable[int | str], measure: str = "Pss") -> float:
+    lines = [line for pid in pids for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()]
+    return sum(int(line.split()[1]) for line in lines if line.startswith(f"{measure}:")) / 1000
+
+
+def is_running(pid: int) -> bool:
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    return False

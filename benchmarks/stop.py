@@ -1,0 +1,60 @@
+"""From a stop input, or the death of a process, to silence at the stimulator's port, in the real daemon."""
+
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+from random import Random
+
+import faults_real
+import numpy as np
+from figures import options, show
+
+from cograsp.controller.topics import PERIOD_S
+from cograsp.sim.rig import Rig, Stalled
+
+
+def stop_ms(rig: Rig, by_button: bool, random: Random) -> float:
+    rig.enter("opening")
+    time.sleep(random.uniform(0, 2 * PERIOD_S))
+    if rig.silent_since_s is not None:
+        raise Stalled
+    began_s = time.monotonic()
+    if by_button:
+        rig.do("press_stop")
+        began_s = rig.until(lambda: rig.pressed_s)
+    else:
+        rig.client.stop()
+    silent_s = rig.until(lambda: rig.silent_since_s)
+    rig.do("let_go_stop")
+    return (silent_s - began_s) * 1000
+
+
+def main() -> None:
+    arguments = options(__doc__).parse_args()
+    presses, commands, rounds = (40, 10, 1) if arguments.quick else (300, 100, 3)
+    random = Random(0)
+    with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
+        faults_real.start(rig)
+        button = [rig.despite_stalls(lambda: stop_ms(rig, True, random)) for _ in range(presses)]
+        command = [rig.despite_stalls(lambda: stop_ms(rig, False, random)) for _ in range(commands)]
+        dead: dict[str, float] = {}
+        for process in faults_real.VITAL * rounds:
+            for mode in ("kill", "freeze"):
+                after_s = faults_real.judge(rig, faults_real.Run(process, mode, "opening")).silent_after_s
+                dead[f"{process} {mode}"] = max(dead.get(f"{process} {mode}", 0.0), (after_s or 0.0) * 1000)
+    figures = {
+        "stops": presses + commands,
+        "stop_p99_ms": float(np.percentile(button + command, 99)),
+        "stop_max_ms": max(button + command),
+        "button_median_ms": float(np.median(button)),
+        "command_median_ms": float(np.median(command)),
+        "deaths": 2 * rounds * len(faults_real.VITAL),
+        "dead_max_ms": max(dead.values()),
+        "dead_ms": dead,
+    }
+    show(figures, arguments.json)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,180 @@
+"""A real daemon on its real drivers, with the world outside it, so that the judge outlives any kill."""
+
+import json
+import os
+import select
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import zmq
+
+from ..config.profile import load_profile
+from ..controller.client import Client, DaemonUnreachable
+from ..controller.faults import LATENESS
+from ..controller.process import URGENT_NICENESS
+from ..controller.topics import STALE_S
+from ..devices.readings import BciReading, ButtonReading
+from .bench import NeverHappened, cue
+from .emulators.sensors import SerialSensors
+from .emulators.sleeve import SleeveEmulator
+from .forearm import STEP_S
+from .scenario import parse_scenario
+from .world import World
+
+LOOK_S = 0.002
+PATIENCE_S = 60.0
+Found = TypeVar("Found")
+
+
+class Stalled(Exception):
+    """The daemon stopped because something was late, as it must when the machine stalls."""
+
+
+class Rig:
+    """The sleeve, controls and IMUs are on pseudo-terminals and the BCI on ZeroMQ. There are no tags."""
+
+    def __init__(self, folder: Path, seed: int = 0) -> None:
+        self.folder, self.runtime_dir, self.profile_path = folder, folder / "run", folder / "profile.json"
+        devices = SerialSensors.wiring(folder).model_dump(mode="json", exclude_none=True)
+        devices["stimulator"] = {"driver": "sleeve", "port": str(folder / "sleeve")}
+        devices["bci"] = {"driver": "zmq", "endpoint": f"ipc://{folder}/bci"}
+        document = {"sensors": {"tags": None}, "sleeve": {"fitted": True}, "devices": devices}
+        self.profile_path.write_text(json.dumps(document))
+        wearer = {"works": False, "bci": {"false_per_min": 0}}
+        self.world = World(parse_scenario({"wearer": wearer}), load_profile(self.profile_path), seed, STALE_S)
+        self.client = Client(self.runtime_dir)
+        self.daemon: subprocess.Popen[bytes] | None = None
+        self.silent_since_s: float | None = 0.0  # None while current flows
+        self.pressed_s: float | None = None  # when the first line that says so went onto the wire
+        self.onsets = 0
+        self.flood = 0  # BCI messages to add to each step
+        self._sleeve = SleeveEmulator(self.world.sleeve, folder / "sleeve")
+        self._sensors = SerialSensors(folder)
+        self._bci: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
+        self._bci.linger = 0
+        self._bci.bind(devices["bci"]["endpoint"])
+        self._lock, self._ending = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._live, daemon=True)
+        self._thread.start()
+
+    def start(self, options: Sequence[str | Path] = ()) -> dict[str, Any]:
+        """Returns the daemon's first status once it is ready."""
+        command = [sys.executable, "-P", "-m", "cograsp", "run", self.profile_path, *options]
+        command += ["--runtime-dir", self.runtime_dir]
+        daemon = self.daemon = subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True)
+
+        def ready() -> dict[str, Any] | None:
+            if daemon.poll() is not None:
+                raise NeverHappened(f"the daemon exited with {daemon.returncode}")
+            with suppress(DaemonUnreachable):
+                status = self.client.status()
+                return status if status["ready"] else None
+
+        return self.until(ready, 3 * PATIENCE_S)
+
+    def end(self) -> None:
+        if self.daemon:
+            self.daemon.terminate()
+            self.daemon.wait(PATIENCE_S)
+
+    def close(self) -> None:
+        self.end()
+        self._ending.set()
+        self._thread.join()
+        for each in (self._sleeve, self._sensors, self._bci):
+            each.close()
+
+    def do(self, kind: str, **details: Any) -> None:
+        with self._lock:
+            self.world.happen(cue(kind, **details))
+
+    def until(self, find: Callable[[], Found | None], within_s: float = PATIENCE_S) -> Found:
+        deadline_s = time.monotonic() + within_s
+        while not (found := find()):
+            if time.monotonic() > deadline_s:
+                raise NeverHappened(f"after {within_s:g} s")
+            time.sleep(0.03)
+        return found
+
+    def run(self, seconds: float) -> None:
+        """Let the world go on for so long."""
+        end_s = self.world.time_s + seconds
+        self.until(lambda: self.world.time_s >= end_s, seconds + PATIENCE_S)
+
+    def status(self) -> dict[str, Any]:
+        """Raises Stalled after a stop for lateness."""
+        status = self.client.status()
+        if status["cause"] in LATENESS:
+            raise Stalled(status["messages"])
+        return status
+
+    def rearm(self) -> None:
+        self.until(lambda: not self.client.resume()["stopped"])
+
+    def enter(self, state: str) -> dict[str, Any]:
+        """Rest, opening, closing or holding, at the cup. In `holding` it is off the table."""
+        self.do("put_down")
+        self.client.stop()
+        self.rearm()
+        if self.world.grip is None or self.world.grip.dropped:
+            for place in (None, "cup")[self.world.grip is None :]:
+                self.do("reach", object=place)
+                self.run(1.8)
+        flicked_s = -PATIENCE_S
+
+        def arrived() -> dict[str, Any] | None:
+            nonlocal flicked_s
+            status = self.status()
+            if status["state"] == state and (state == "rest" or self.silent_since_s is None):
+                return status
+            if status["state"] == "rest" and self.world.time_s > flicked_s + 1.5:
+                flicked_s = self.world.time_s
+                self.do("flick", direction="forward")
+
+        status = self.until(arrived)
+        self.do("lift" if state == "holding" else "put_down")
+        return status
+
+    def despite_stalls(self, play: Callable[[], Found], attempts: int = 5) -> Found:
+        """Play it again if a stall of this machine stopped the hand."""
+        for _ in range(attempts - 1):
+            with suppress(Stalled):
+                return play()
+        return play()
+
+    def _live(self) -> None:
+        with suppress(OSError):  # real devices never wait for the CPU
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), URGENT_NICENESS)
+        due_s = time.monotonic()
+        while not self._ending.is_set():
+            select.select([self._sleeve], [], [], min(max(due_s - time.monotonic(), 0), LOOK_S))
+            with self._lock:
+                now_s = time.monotonic()
+                self._sleeve.pump(now_s)
+                if self.world.sleeve.output(now_s).clusters:
+                    self.onsets += self.silent_since_s is not None
+                    self.silent_since_s = None
+                elif self.silent_since_s is None:
+                    self.silent_since_s = now_s
+                if now_s >= due_s:
+                    due_s = max(due_s + STEP_S, now_s + LOOK_S)
+                    self._step(now_s)
+
+    def _step(self, now_s: float) -> None:
+        readings = self.world.step(now_s, None)
+        pressed = any(isinstance(each, ButtonReading) and each.pressed for each in readings)
+        self.pressed_s = (self.pressed_s or time.monotonic()) if pressed else None
+        for reading in self._sensors.send(readings):
+            if isinstance(reading, BciReading):
+                self._bci.send(msgspec.json.encode({"version": 1, **msgspec.to_builtins(reading)}))
+        for _ in range(self.flood):
+            self._bci.send(
+                b'{"version":1,"time_s":%r,"probabilities":{"rest":0.9,"grasp":0.1}}' % time.monotonic()
+            )

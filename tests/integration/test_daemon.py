@@ -1,0 +1,151 @@
+"""The real processes, on the real drivers, against emulators."""
+
+import json
+import os
+import signal
+import stat
+from contextlib import closing
+from pathlib import Path
+
+import faults_real
+import pytest
+from command_line import cograsp, refusal
+from figures import is_running
+
+from cograsp.controller.runner import STAGES
+from cograsp.sim.rig import Rig
+
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    with closing(Rig(tmp_path_factory.mktemp("rig"))) as rig:
+        faults_real.start(rig)
+        yield rig
+        assert not rig.world.monitor.violations
+
+
+@pytest.fixture
+def rig(tmp_path_factory):
+    with closing(Rig(tmp_path_factory.mktemp("rig"))) as rig:
+        yield rig
+
+
+def ask(rig, request):
+    result = cograsp(request, "--runtime-dir", rig.runtime_dir, "--json")
+    return result.returncode, json.loads(result.stdout)
+
+
+def enter(rig, state):
+    return rig.despite_stalls(lambda: rig.enter(state))
+
+
+class TestOneDaemon:
+    def test_each_stage_is_a_light_process_in_a_private_folder(self, shared):
+        processes = ask(shared, "status")[1]["processes"]
+        assert len({processes[stage] for stage in STAGES}) == len(STAGES)
+        for stage in STAGES:
+            mapped = Path(f"/proc/{processes[stage]}/maps").read_text()
+            assert "zmq" in mapped
+            assert not [name for name in ("pandas", "scipy", "sklearn") if f"/{name}/" in mapped]
+        assert stat.S_IMODE((shared.runtime_dir / "private").stat().st_mode) == 0o700
+
+    def test_the_bci_and_the_joystick_move_the_hand(self, shared):
+        def play():
+            shared.enter("holding")
+            shared.do("put_down")
+            shared.run(1.2)
+            releases = shared.world.counts["releases"]
+            shared.do("think", command="open")
+            shared.until(lambda: shared.status()["state"] == "rest" and shared.silent_since_s)
+            return shared.world.counts["releases"] - releases
+
+        assert shared.despite_stalls(play) == 1
+
+    def test_stop_and_resume(self, shared):
+        assert enter(shared, "holding")["stimulating"]
+        code, status = ask(shared, "stop")
+        assert (code, status["state"], status["stopped"], status["stimulating"]) == (
+            0,
+            "stopped",
+            True,
+            False,
+        )
+        shared.until(lambda: shared.silent_since_s)
+        shared.do("press_stop")
+        shared.run(0.1)
+        code, status = ask(shared, "resume")
+        assert (code, status["stopped"]) == (1, True)
+        shared.do("let_go_stop")
+        code, status = shared.until(lambda: (answer := ask(shared, "resume"))[0] == 0 and answer)
+        assert (status["state"], status["stimulating"]) == ("rest", False)
+
+    @pytest.mark.parametrize(
+        "run",
+        [
+            ("gate", "kill", "holding"),
+            ("intention", "freeze", "opening"),
+            ("supervisor", "freeze", "closing"),
+        ],
+    )
+    def test_a_dead_process_ends_the_output_and_comes_back_disarmed(self, shared, run):
+        findings = faults_real.judge(shared, faults_real.Run(*run)).findings
+        assert [each for each in findings if not each.startswith("the output went on for")] == []  # untimed
+
+    def test_a_hung_stage_is_replaced(self, shared):
+        pid = shared.client.status()["processes"]["pattern"]
+        os.kill(pid, signal.SIGSTOP)
+        shared.until(lambda: shared.client.status()["processes"].get("pattern", pid) != pid)
+        assert not is_running(pid)
+        assert shared.client.status()["cause"]
+        assert enter(shared, "opening")["stimulating"]
+
+    def test_a_dead_sensor_process_drops_nothing(self, shared):
+        def play():
+            os.kill(shared.enter("holding")["processes"]["imus"], signal.SIGKILL)
+            shared.run(0.3)
+            shared.until(
+                lambda: (now := shared.status())["topics"]["imu"]["alive"] and not now["soft_faults"]
+            )
+            return shared.status()["state"]
+
+        assert shared.despite_stalls(play) == "holding"
+        assert shared.world.grip.lifted
+
+    def test_a_second_daemon_gets_neither_the_folder_nor_the_stimulator(self, shared, tmp_path):
+        assert "already running" in refusal("run", shared.profile_path, "--runtime-dir", shared.runtime_dir)
+        document = json.loads(shared.profile_path.read_text())
+        document["devices"] = {key: document["devices"][key] for key in ("stimulator", "bci")}
+        document["sensors"] = dict.fromkeys(("joystick", "stop_button", "imus", "tags"))
+        (tmp_path / "other.json").write_text(json.dumps(document))
+        other = cograsp("run", tmp_path / "other.json", "--runtime-dir", tmp_path, "--seconds", 1, "--json")
+        assert json.loads(other.stdout)["messages"][0] == "Waiting for the stimulator."
+        assert enter(shared, "opening")["stimulating"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_ends_the_output_first_and_leaves_no_process_and_a_log_that_replays(rig, number):
+    rig.start(["--log", rig.folder / "a.mcap"])
+    processes = enter(rig, "holding")["processes"]
+    os.killpg(rig.daemon.pid, number)
+    rig.until(lambda: not is_running(processes["encoder"]))
+    assert rig.silent_since_s
+    assert not is_running(processes["gate"])
+    assert rig.daemon.wait(60) == 0
+    assert not any(map(is_running, processes.values()))
+    replayed = json.loads(cograsp("replay", rig.folder / "a.mcap", "--json").stdout)
+    assert replayed["difference"] is None
+    assert replayed["compared"] > max(1000, 20 * replayed["unchecked"])
+
+
+def test_no_restart_clears_the_latch(rig):
+    rig.start()
+    rig.rearm()
+    rig.client.stop()
+    rig.end()
+    assert rig.start()["cause"] == "stop_command"
+    processes = enter(rig, "opening")["processes"]
+    rig.daemon.kill()
+    rig.until(lambda: not any(map(is_running, processes.values())))
+    assert rig.silent_since_s
+    rig.end()
+    assert rig.start()["cause"] == "unclean_exit"
