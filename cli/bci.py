@@ -117,6 +117,12 @@ def train(
             ),
         ]
     )
+    if (
+        len(model.commands) > 1
+        and score.p_value(false_per_min) < 0.01
+        and not any(model.reliability.values())
+    ):
+        say("It catches the attempts but cannot tell them apart. Map their events to one command.")
 
 
 @app.command()

@@ -48,7 +48,7 @@ def read_event_table(path: Path, rate_hz: float, duration_s: float) -> tuple[Eve
         raise InputError(f"{path}, line {header_line}: two columns are named {repeated[0]}. Keep one.")
     events = []
     for line, cells in rows(path, lines, delimiter):
-        if line <= header_line or cells[0].startswith("#"):
+        if line <= header_line or cells[0].startswith("# "):
             continue
         if len(cells) <= max(columns.values()) or any(cells[len(names) :]):
             raise InputError(

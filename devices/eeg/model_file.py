@@ -66,14 +66,14 @@ def load_model(path: Path) -> Model:
         raise InputError(f"{path}: not a model file. {advice}")
     if document.get("version") != VERSION:
         raise InputError(
-            f"{path}: has model format version {str(document.get('version'))[:20]}, and this release reads "
+            f"{path}: has model format version {repr(document.get('version'))[:20]}, and this release reads "
             f"version {VERSION}. Upgrade cograsp, or train the model again."
         )
     try:
         return _checked(msgspec.convert(document, _Stored))
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(
-            f"{path}: the model is damaged: {str(error).rstrip('.')}. Train it again."
+            f"{path}: the model is damaged: {str(error).rstrip('.')} (train it again)."
         ) from error
 
 

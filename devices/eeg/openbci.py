@@ -36,9 +36,9 @@ def read_openbci(path: Path) -> Recording:
     values, events = array("d"), []
     width, marker_column = 0, None
     for line, cells in rows(path, lines, delimiter):
-        if not values and cells[0].lower().startswith("sample"):
+        if not values and not any(cell[:1].isdigit() for cell in cells):  # a title, or the columns' names
             markers = [index for index, name in enumerate(cells) if name.lower().startswith("marker")]
-            marker_column = markers[0] if markers else None
+            marker_column = markers[0] if markers else marker_column
             continue
         width = width or max(len(cells), 1 + channel_count, 1 + (marker_column or 0))
         if len(cells) != width:

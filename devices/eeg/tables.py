@@ -2,6 +2,7 @@
 
 import csv
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -17,7 +18,7 @@ def rows(path: Path, lines: Sequence[str], delimiter: str) -> Iterator[tuple[int
     )
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            cells = [cell.rstrip("\0").strip() for cell in row]
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
@@ -27,7 +28,7 @@ def rows(path: Path, lines: Sequence[str], delimiter: str) -> Iterator[tuple[int
 def number(path: Path, line: int, cell: str, what: str) -> float:
     """A finite number, with a decimal point or a decimal comma."""
     try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
+        value = float(unicodedata.normalize("NFKC", cell).replace(",", ".").replace("−", "-"))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal, special
 
 from .methods.base import TooLittleSignalError
-from .methods.trials import LOW_BAND_HZ
+from .methods.trials import low_band
 from .recording import Array, LabelledEeg
 from .streaming import butterworth
 
@@ -32,7 +32,7 @@ def mrcp_curves(recordings: Sequence[LabelledEeg], command: int) -> tuple[Array,
     """The mean and the half-width of its 95 % interval, [channels, times], zero-phase 0.3-3 Hz."""
     trials = []
     for eeg in recordings:
-        slow = signal.sosfiltfilt(butterworth(*LOW_BAND_HZ, eeg.rate_hz), _centred(eeg.samples_uv))
+        slow = signal.sosfiltfilt(low_band(eeg.rate_hz), _centred(eeg.samples_uv))
         trials += [slow[:, columns] for columns in _epochs(eeg, command, TIMES_S)]
     if len(trials) < 3:
         raise TooLittleSignalError

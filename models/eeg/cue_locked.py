@@ -13,10 +13,9 @@ from .fitting import extract_runs
 from .lda import balanced_accuracy, cross_validate, discriminants, fit_lda, one_against_one, trial_folds
 from .methods import brisk_switch, erd_templates, grasp_type
 from .methods.base import Run, require_classes
-from .methods.trials import LOW_BAND_HZ, cued_trials, rest_trials, with_rest
+from .methods.trials import cued_trials, low_band, rest_trials, with_rest
 from .recording import Array, LabelledEeg
 from .scoring import significant_accuracy
-from .streaming import butterworth
 
 _GRASP_HZ = 16.0
 
@@ -97,7 +96,7 @@ def template_accuracy(recordings: Sequence[LabelledEeg], command_count: int) -> 
 def _zero_phase(eeg: LabelledEeg) -> Run:
     samples = eeg.samples_uv
     slow = signal.sosfiltfilt(
-        butterworth(*LOW_BAND_HZ, eeg.rate_hz),
+        low_band(eeg.rate_hz),
         np.nan_to_num(samples - np.nanmean(samples, axis=1, keepdims=True)),
     )
     times_s = np.arange(_GRASP_HZ, (samples.shape[1] - 1) / eeg.rate_hz * _GRASP_HZ) / _GRASP_HZ

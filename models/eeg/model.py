@@ -45,7 +45,7 @@ class FrontEnd:
 
     def __init__(self, method: Method, baseline: Baseline, reference: Weights, rate_hz: float) -> None:
         self._cutter = StepCutter(len(baseline["fast"]), rate_hz, method.step_hz)
-        self._monitor = QualityMonitor(baseline, rate_hz, method.step_hz, method.repairs)
+        self._monitor = QualityMonitor(baseline, rate_hz, method.step_hz, method.exposure)
         self._extractor = method.extractor(reference, rate_hz)
 
     def push(self, samples_uv: Array) -> Iterator[tuple[Array, Array, Health]]:

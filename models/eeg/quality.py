@@ -25,7 +25,6 @@ from .streaming import (
 )
 
 USABLE = 0.5  # under this quality nothing is commanded
-FAULTS = ("flat", "weak", "interference", "muscle", "blink", "mains", "drift", "settling")
 
 _HOLD_S = 2.0
 _PASSING = 0.4  # what a blink or a start leaves: too little to command, enough not to count as EEG lost
@@ -41,16 +40,21 @@ Baseline = dict[str, Array]
 
 
 @dataclass(frozen=True)
+class Exposure:
+    """How a method suffers from bad signal."""
+
+    repairs: bool = False  # it leaves out mains and `Health.sources`, so these cost less quality
+    reads_slow_waves: bool = False  # so a blink, or a jump at one electrode, looks like a command
+    memory_s: float = _HOLD_S  # for which a fault stays in its filters and windows
+
+
+@dataclass(frozen=True)
 class Health:
     """One entry for each step."""
 
-    faults: Array  # [steps, FAULTS], the share of quality that each leaves
+    quality: Array  # what the worst fault leaves
     tiredness: Array
     sources: list[Array]  # each [channels, sources]: dead electrodes and interference to leave out
-
-    @property
-    def quality(self) -> Array:
-        return self.faults.min(axis=1)
 
     @property
     def usable(self) -> Array:
@@ -112,16 +116,15 @@ def _falls(ratio: Array, start: float, end: float, floor: float = 0.0) -> Array:
 
 
 class QualityMonitor:
-    """With `repairs`, the decoder leaves out mains and `Health.sources`, so these cost less quality."""
-
-    def __init__(self, baseline: Baseline, rate_hz: float, step_hz: float, repairs: bool) -> None:
+    def __init__(self, baseline: Baseline, rate_hz: float, step_hz: float, exposure: Exposure) -> None:
         self._usual = baseline
-        self._repairs = repairs
+        self._repairs = exposure.repairs
+        self._reads_slow_waves = exposure.reads_slow_waves
         self._meters = Meters(rate_hz, step_hz)
         self._whiten = matrix_power(baseline["fast"], -0.5)
         self._colour = matrix_power(baseline["fast"], 0.5)
         self._dead = History(round(_HOLD_S * step_hz))
-        self._held = History(round(_HOLD_S * step_hz))
+        self._held = History(round(exposure.memory_s * step_hz))
         self._unsettled = round(_HOLD_S * step_hz)
         self._slow = SlowMean(np.zeros((2, len(self._whiten))), 60 * step_hz, 60 * step_hz)
 
@@ -139,6 +142,8 @@ class QualityMonitor:
             "interference": np.clip(1 - 2 * lost, 0, 1) if self._repairs else np.ones(len(steps)),
             "muscle": _falls(fast_ratio.mean(axis=1), 4, 25),
         }
+        if self._reads_slow_waves:
+            lasting["swing"] = _falls(ratio["blink"].max(axis=1), 12, 24, floor=_PASSING)
         held = self._held.push(np.stack(list(lasting.values()), axis=1)).min(axis=-1)
         blink = _falls(np.median(ratio["blink"], axis=1), 12, 60, floor=_PASSING)
         hum = np.median(now["mains"] / np.maximum(self._usual["mains"], _HARMLESS_MAINS_UV**2), axis=1)
@@ -151,7 +156,7 @@ class QualityMonitor:
         drift = _falls(np.exp(np.sqrt((slow**2).mean(axis=(1, 2)))), 3, 20, floor=USABLE)
         # Theta rises against beta with drowsiness. It is an index, so it takes at most half the weight.
         tiredness = 1 - _falls(np.exp(np.median(slow[:, 0] - slow[:, 1], axis=1)), 1.5, 4, floor=0.5)
-        return Health(np.column_stack([held, blink, mains, drift, settling]), tiredness, sources)
+        return Health(np.column_stack([held, blink, mains, drift, settling]).min(axis=1), tiredness, sources)
 
     def _separate(self, fast: Array, dead: Array) -> tuple[list[Array], Array]:
         """The patterns of the interfering sources, and the fast covariance that the decoder is left with."""

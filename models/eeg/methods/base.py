@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..quality import Health
+from ..quality import Exposure, Health
 from ..recording import HIT_WINDOW_S, Array, LabelledEeg, Span, Timeline, within
 from ..scoring import Detection, Score, score
 from ..streaming import Steps
@@ -55,7 +55,7 @@ class Run:
 class Method(ABC):
     name: str
     step_hz: float
-    repairs = False  # whether its extractor leaves out `Health.sources`
+    exposure = Exposure()
     follows_false_rate = True
     max_commands = 8
 

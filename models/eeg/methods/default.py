@@ -18,7 +18,7 @@ from ..covariance import (
     without_sources,
 )
 from ..lda import discriminants, fit_lda
-from ..quality import Health
+from ..quality import Exposure, Health
 from ..recording import Array, LabelledEeg, Span
 from ..streaming import Filter, History, MovingMean, SlowMean, StepCutter, Steps, butterworth, without_mains
 from .base import Run, Shapes, Weights, labelled_steps, require_classes
@@ -102,7 +102,7 @@ class GatheringScorer:
 class DefaultMethod(EvidenceMethod):
     name = "default"
     step_hz = STEP_HZ
-    repairs = True
+    exposure = Exposure(repairs=True)
 
     def reference(self, recordings: Sequence[LabelledEeg]) -> Weights:
         seconds = []

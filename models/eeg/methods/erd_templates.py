@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..lda import balanced_accuracy
+from ..quality import Exposure
 from ..recording import Array, Span
 from ..streaming import History, MovingMean, Steps
 from .base import Run, Shapes, Weights
@@ -98,6 +99,7 @@ class ErdTemplatesMethod(EvidenceMethod):
 
     name = "erd-templates"
     step_hz = STEP_HZ
+    exposure = Exposure(reads_slow_waves=True, memory_s=5.0)
 
     def extractor(self, reference: Weights, rate_hz: float) -> FallCorrelation:
         return FallCorrelation(rate_hz)

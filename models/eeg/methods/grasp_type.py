@@ -8,7 +8,7 @@ from ..lda import fit_pairs, one_against_one, pair_margins, votes
 from ..recording import Array, Span
 from .base import Run, Shapes, Weights
 from .evidence import EvidenceMethod
-from .trials import LowFrequencyLags, best_moment, cued_trials, rest_trials, with_rest
+from .trials import SLOW_WAVES, LowFrequencyLags, best_moment, cued_trials, rest_trials, with_rest
 
 LAGS_S = (0.0, 0.1, 0.2)
 _STEP_HZ = 10.0
@@ -29,6 +29,7 @@ class GraspTypeMethod(EvidenceMethod):
 
     name = "grasp-type"
     step_hz = _STEP_HZ
+    exposure = SLOW_WAVES
 
     def extractor(self, reference: Weights, rate_hz: float) -> LowFrequencyLags:
         return LowFrequencyLags(rate_hz, [round(lag * _STEP_HZ) for lag in LAGS_S], common_average=False)

@@ -9,7 +9,7 @@ from ..lda import discriminants, fit_lda, multiclass
 from ..recording import Array
 from ..streaming import History
 from .base import NOTHING, REFRACTORY_S, Method, Run, Shapes, Weights
-from .trials import LowFrequencyLags, best_moment, cued_trials, rest_trials, with_rest
+from .trials import SLOW_WAVES, LowFrequencyLags, best_moment, cued_trials, rest_trials, with_rest
 
 STEP_HZ = 16.0
 _LAGS = (0, 3, 6, 10, 13, 16, 19, 22)  # steps: every 200 ms over 1.4 s
@@ -65,6 +65,7 @@ class ThreeWindows:
 class MrcpMethod(Method):
     name = "mrcp"
     step_hz = STEP_HZ
+    exposure = SLOW_WAVES
     follows_false_rate = False
 
     def extractor(self, reference: Weights, rate_hz: float) -> LowFrequencyLags:

@@ -5,18 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..lda import Classifier, cross_validate, trial_folds
+from ..quality import Exposure
 from ..recording import Array
 from ..streaming import Filter, History, Steps, butterworth
 from .base import Run, TooLittleSignalError, require_classes
 
-LOW_BAND_HZ = (0.3, 3.0)
+SLOW_WAVES = Exposure(reads_slow_waves=True, memory_s=5.0)  # the filter rings for that long
+
+
+def low_band(rate_hz: float) -> Array:
+    """The papers' fourth-order Butterworth band-pass, which has two poles at each edge."""
+    return butterworth(0.3, 3.0, rate_hz, 2)
 
 
 class LowFrequencyLags:
     """The causal 0.3-3 Hz signal at some steps before now: [steps, channels * lags]."""
 
     def __init__(self, rate_hz: float, lags: Sequence[int], common_average: bool) -> None:
-        self._filter = Filter(butterworth(*LOW_BAND_HZ, rate_hz))
+        self._filter = Filter(low_band(rate_hz))
         self._history = History(max(lags) + 1)
         self._columns = [-1 - lag for lag in lags]
         self._common_average = common_average

@@ -210,6 +210,7 @@ def test_a_table_of_detections_beside_the_file_is_not_taken_for_events(run):
     [
         ("1,2,T1", "needs a row that names the columns"),
         ("onset,label\nsoon,T1", "line 2: the onset must be a plain number"),
+        ("onset,label\n#VALUE!,T1", "plain number"),
         ("onset,label\nnan,T1", "plain number"),
         ("onset,label\n4200,T1", "Times are in seconds"),
         ("onset,duration,label\n1,-2,T1", "does not fit"),

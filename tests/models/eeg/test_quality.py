@@ -2,14 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from eeg_cases import planted_eeg, planted_model, scored
+from eeg_cases import CAP, planted_eeg, planted_model, scored
 from scipy import signal
 
 from cograsp.models.eeg.methods import METHODS
 from cograsp.models.eeg.methods.base import NOTHING
-from cograsp.models.eeg.model import Decoder
+from cograsp.models.eeg.model import Decoder, detect
 from cograsp.models.eeg.quality import USABLE
-from cograsp.sim.eeg import with_blinks, with_mains, with_muscle, with_stimulation
+from cograsp.models.eeg.recording import within
+from cograsp.sim.eeg import Effect, simulate_eeg, with_blinks, with_mains, with_muscle, with_stimulation
 
 BAD = [(10.0, 40.0)]
 
@@ -63,6 +64,22 @@ def test_a_blink_blocks_commands_without_counting_as_lost():
         out.quality for out in during(decode(with_blinks(planted_eeg("default", 12), [20], 500)), 20, 21)
     ]
     assert 0.3 < min(qualities) < USABLE
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("fault", ["blinks", "electrode jumps"])
+def test_slow_artefacts_add_no_detections(method, fault):
+    rest = simulate_eeg({"none": Effect()}, 16, 18, CAP)
+    times_s = np.arange(5, rest.duration_s, 9.3)
+    jumps = 500 * within(np.arange(rest.samples_uv.shape[1]) / 128, [(start, start + 1) for start in times_s])
+    spoilt = {
+        "blinks": with_blinks(rest, times_s).samples_uv,
+        "electrode jumps": rest.samples_uv + np.outer(np.array(CAP) == "C3", jumps),
+    }[fault]
+    clean_count, count = (
+        len(detect(planted_model(method), each, 128.0)) for each in (rest.samples_uv, spoilt)
+    )
+    assert count <= clean_count + 2 < len(times_s)
 
 
 def test_mains_lowers_the_weight_but_the_default_goes_on():
