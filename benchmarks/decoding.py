@@ -9,6 +9,7 @@ import json
 import os
 import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,13 +21,14 @@ from decoding_baseline import evaluate_baseline
 from decoding_controls import calibration_error, costs, default_controls
 from threadpoolctl import threadpool_limits
 
+from cograsp.config.errors import InputError
 from cograsp.devices.eeg.training_set import load_training_set
 from cograsp.models.eeg.channels import SENSORIMOTOR
 from cograsp.models.eeg.cue_locked import template_accuracy
 from cograsp.models.eeg.evaluation import evaluate
 from cograsp.models.eeg.methods import METHODS
-from cograsp.models.eeg.recording import Array
-from cograsp.models.eeg.scoring import Score, pool
+from cograsp.models.eeg.recording import Array, LabelledEeg
+from cograsp.models.eeg.scoring import Score, pool, score
 
 FALSE_PER_MIN = 2.0
 RUNS = {"executed": (3, 7, 11), "imagined": (4, 8, 12)}
@@ -44,12 +46,21 @@ class Result:
     templates: tuple[float, float] | None = None
 
 
+def scored(recordings: Sequence[LabelledEeg], method: str) -> Score:
+    """A method that cannot be trained on a person misses all of that person's cues."""
+    try:
+        return evaluate(recordings, ["grasp"], method, FALSE_PER_MIN)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return pool(score([], eeg.timeline, 1) for eeg in recordings)
+
+
 def measure(folder: Path, quick: bool, job: tuple[str, str]) -> Result:
     person, task = job
     files = [folder / f"{person}R{run:02}.edf" for run in RUNS[task]]
     recordings = load_training_set(files, {"T1": "grasp", "T2": "grasp"}, SENSORIMOTOR).recordings
     with threadpool_limits(1):
-        scores = {name: evaluate(recordings, ["grasp"], name, FALSE_PER_MIN) for name in METHODS}
+        scores = {name: scored(recordings, name) for name in METHODS}
         scores["pyriemann"], scores["pyriemann_hindsight"] = evaluate_baseline(recordings, FALSE_PER_MIN)
         result = Result(person, task, scores)
         if not quick:

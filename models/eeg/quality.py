@@ -125,6 +125,7 @@ class QualityMonitor:
         self._colour = matrix_power(baseline["fast"], 0.5)
         self._dead = History(round(_HOLD_S * step_hz))
         self._held = History(round(exposure.memory_s * step_hz))
+        self._swings = History(round(_HOLD_S * step_hz))
         self._unsettled = round(_HOLD_S * step_hz)
         self._slow = SlowMean(np.zeros((2, len(self._whiten))), 60 * step_hz, 60 * step_hz)
 
@@ -142,10 +143,14 @@ class QualityMonitor:
             "interference": np.clip(1 - 2 * lost, 0, 1) if self._repairs else np.ones(len(steps)),
             "muscle": _falls(fast_ratio.mean(axis=1), 4, 25),
         }
+        swing = np.median(ratio["blink"], axis=1)
         if self._reads_slow_waves:
-            lasting["swing"] = _falls(ratio["blink"].max(axis=1), 12, 24, floor=_PASSING)
+            # A jump at one electrode rings for long. Blinks are milder, and too many to wait out so.
+            largest = ratio["blink"].max(axis=1)
+            lasting["jump"] = _falls(largest / np.maximum(swing, 1), 12, 24, floor=_PASSING)
+            swing = self._swings.push(largest).max(axis=-1)
         held = self._held.push(np.stack(list(lasting.values()), axis=1)).min(axis=-1)
-        blink = _falls(np.median(ratio["blink"], axis=1), 12, 60, floor=_PASSING)
+        blink = _falls(swing, 12, 24 if self._reads_slow_waves else 60, floor=_PASSING)
         hum = np.median(now["mains"] / np.maximum(self._usual["mains"], _HARMLESS_MAINS_UV**2), axis=1)
         mains = _falls(hum, 10, 1000, floor=USABLE if self._repairs else 0.0)
 
