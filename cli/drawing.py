@@ -65,6 +65,7 @@ def _layers(profile: Profile) -> list[list[str]]:
 
 def _draw_network(axes: Axes, profile: Profile, layers: list[list[str]]) -> None:
     boxes: dict[str, Text] = {}
+    levels = {name: level for level, row in enumerate(layers) for name in row}
     for level, row in enumerate(layers):
         for index, name in enumerate(row):
             event = profile.events.get(name)
@@ -74,7 +75,8 @@ def _draw_network(axes: Axes, profile: Profile, layers: list[list[str]]) -> None
             boxes[name] = _box(axes, at, name, NODE_COLOURS[role])
     for name, node in profile.network.nodes.items():
         for parent in node.parents:
-            _arrow(axes, boxes[parent], boxes[name])
+            skips = levels[name] - levels[parent] > 1  # bent, so as not to hide behind the layer between
+            _arrow(axes, boxes[parent], boxes[name], 0.08 * skips)
     _key(axes, "Network", NODE_COLOURS)
 
 

@@ -1,5 +1,6 @@
 """`cograsp replay`, `explain`, `export` and `report`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -108,8 +109,8 @@ def report(
     from ..controller.recording.summary import Summary
 
     log, out = Log(file), out or file.with_suffix(".html")
-    if out.exists() and any(out.samefile(part) for part in log.parts):
-        raise InputError(f"{out}: is the log itself. Name another file with --out.")
+    if out.suffix.lower() not in (".html", ".htm") or os.path.realpath(out) == os.path.realpath(file):
+        raise InputError(f"{out}: the page's name must end in .html, and not be the log's. Use --out.")
     write_atomically(out, report_html(Summary(log)).encode(errors="replace"))
     say(f"Wrote {out}.")
     _warn(log)

@@ -49,3 +49,8 @@ def main() -> None:
     except InputError as error:
         say(f"Error: {error}", err=True)
         sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        say(f"Error: {error.filename}: {error.strerror}.", err=True)
+        sys.exit(2)

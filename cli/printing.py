@@ -1,7 +1,6 @@
 """Options and output that the commands share."""
 
 import json
-import math
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,8 +9,8 @@ import typer
 
 
 def _positive(seconds: float | None) -> float | None:
-    if seconds is not None and not 0 < seconds < math.inf:
-        raise typer.BadParameter("it must be a number above 0")
+    if seconds is not None and not 0 < seconds <= 1e9:
+        raise typer.BadParameter("it must be a number above 0, and at most 1e9")
     return seconds
 
 

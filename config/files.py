@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import stat
 from pathlib import Path
@@ -16,6 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Western text has its accents one or two at a time. A longer run is another script's code page, and a
+# UTF-8 pair is a damaged UTF-8 file; either would be misread in silence.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -35,7 +39,9 @@ def read_text(path: Path, max_bytes: int) -> str:
         except UnicodeDecodeError:
             continue
         return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: not text, or cut in the middle of a character. Save it as UTF-8.")
+    raise InputError(
+        f"{path}: not text, in an unknown encoding, or cut in the middle of a character. Save it as UTF-8."
+    )
 
 
 def _encodings(raw: bytes) -> tuple[str, ...]:
@@ -46,7 +52,7 @@ def _encodings(raw: bytes) -> tuple[str, ...]:
         return ("utf-16-be",)
     if raw[1:2] == b"\0":
         return ("utf-16-le",)
-    return ("utf-8", "cp1252")
+    return ("utf-8",) if _NOT_WESTERN.search(raw) else ("utf-8", "cp1252")
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -164,6 +164,8 @@ def _describe(detail: ErrorDetails, schema: Document) -> str:
         return f"{shown} is below the floor of {context['ge']:g}. Use {context['ge']:g} or more."
     if kind == "string_pattern_mismatch" and context["pattern"].startswith("^[a-z]"):
         return f"{shown} is not a name. Use up to 40 of a-z, 0-9 and _, beginning with a letter."
+    if kind == "string_pattern_mismatch" and "\\x00" in context["pattern"]:
+        return f"{shown} holds a line break, tab or other control character. Remove it."
     if kind == "value_error":
         return str(context["error"])
     if given is None:

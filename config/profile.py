@@ -10,7 +10,7 @@ from pydantic import Field
 
 from . import jsonfile
 from .base import Label, Name, Section
-from .devices import Devices
+from .devices import Devices, P24Wiring
 from .errors import InputError, suggest
 from .files import write_atomically
 from .hand import Hand, TaggedObject
@@ -120,6 +120,8 @@ def _problems(profile: Profile) -> Iterator[Problem]:
         "machine": profile.machine.problems(profile.network.intentions, sensed),
         "hand": profile.hand.problems(profile.sleeve.functions),
         "sleeve": profile.sleeve.problems(profile.limits),
+        "devices": _wiring_problems(profile),
+        "limits": _time_problems(profile),
         "sensors": _sensor_problems(profile),
         "events": _event_problems(profile),
         "objects": _object_problems(profile),
@@ -129,10 +131,39 @@ def _problems(profile: Profile) -> Iterator[Problem]:
             yield (section, *where), text
 
 
+def _wiring_problems(profile: Profile) -> Iterator[Problem]:
+    wiring, sleeve = profile.devices.stimulator, profile.sleeve
+    if not isinstance(wiring, P24Wiring):
+        return
+    for name, function in sleeve.functions.items():
+        try:
+            for pad in sorted({pad for site in function.sites for pad in site.pads}):
+                wiring.channel_between(pad, sleeve.returns_of(function))
+        except ValueError as error:
+            text = f"cannot deliver sleeve.functions.{name}: {error}. Correct one or the other."
+            yield ("stimulator", "channels"), text
+
+
+def _time_problems(profile: Profile) -> Iterator[Problem]:
+    release = profile.machine.states.get(profile.machine.release)
+    # Letting go, the fading of the activations and a margin; as long again is left for the grasp.
+    least_s = 2 * (((release and release.after_s) or 0.0) + 2.1 * profile.hand.move_s + 0.5)
+    if profile.limits.continuous_s < least_s:
+        yield ("continuous_s",), f"too short for one grasp and its release. Use {least_s:.1f} or more."
+
+
 def _sensor_problems(profile: Profile) -> Iterator[Problem]:
-    bci, joystick = profile.sensors.bci, profile.sensors.joystick
+    sensors = profile.sensors
+    bci, joystick = sensors.bci, sensors.joystick
     if not bci and not joystick:
         yield (), "the wearer has no way to command the hand. Add a bci or a joystick."
+    elif sum(bool(each) for each in (bci, joystick, sensors.imus, sensors.stop_button)) < 2:
+        yield (), "one lost sensor would leave no way to let go. Add a stop_button or imus."
+    if joystick and joystick.threshold + joystick.max_drift > 0.9:
+        yield (
+            ("joystick", "threshold"),
+            "the stop gesture could be out of reach. With max_drift, keep to 0.9.",
+        )
     held = [name for name, event in profile.events.items() if isinstance(event, HeldEvent)]
     if bci and bci.locked_by and bci.locked_by not in held:
         yield ("bci", "locked_by"), f"{bci.locked_by!r} is not a held event. {suggest(bci.locked_by, held)}"

@@ -118,7 +118,7 @@ class GripEvent(_Event):
 
     source = "force"
     kind: Literal["grip"]
-    above_n: float = Field(default=1.0, gt=0, le=100)
+    above_n: float = Field(default=1.0, ge=0.01, le=100)
 
 
 class MotionEvent(_Event):
@@ -130,7 +130,7 @@ class MotionEvent(_Event):
 
 
 class ShakeEvent(_Event):
-    """The arm is shaken on purpose. It counts only while no sound joystick or BCI is left."""
+    """The arm is shaken on purpose. It counts only while no joystick or BCI is known to work."""
 
     source, is_command = "imus", True
     kind: Literal["shake"]

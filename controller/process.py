@@ -11,6 +11,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -43,6 +44,8 @@ def prioritise(niceness: int) -> None:
     """Where that is allowed. It makes stops for lateness rarer; no rule depends on it."""
     with contextlib.suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, 0, niceness)
+        if os.getsid(0) == os.getpid():  # Linux may share the CPU out by session first
+            Path("/proc/self/autogroup").write_text(str(niceness))
 
 
 class Process:

@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -83,21 +84,17 @@ class Supervisor:
                 stack.callback(signal.signal, number, previous)
             runtime.claim()
             stack.callback(runtime.release)
-            tables = msgspec.json.encode(compiled_tables(self._profile.network))
-            launch = Launch(
-                msgspec.Raw(self._profile.model_dump_json().encode()), msgspec.Raw(tables), self._options
-            )
-            write_atomically(runtime.private / Launch.file_name, msgspec.json.encode(launch))
             cause, detail = runtime.read_latch()
             if cause:
                 self._requests.stop(time.monotonic(), cause, detail)
             # Written first, so that no crash, power cut or full disk can lose a stop.
             runtime.write_latch("unclean_exit")
-            prioritise(URGENT_NICENESS)
+            prioritise(URGENT_NICENESS)  # before the sockets, whose thread inherits it
             publisher = stack.enter_context(closing(Publisher(runtime, ["operator"])))
             subscriber = stack.enter_context(closing(Subscriber(runtime, TOPICS)))
             desk = stack.enter_context(closing(Desk(runtime)))
             try:
+                self._prepare(desk)
                 status = self._supervise(publisher, subscriber, desk, seconds)
             except InputError:  # it never became ready
                 runtime.write_latch(*self._latched())
@@ -106,6 +103,18 @@ class Supervisor:
                 self._shut_down()
             runtime.write_latch(*self._latched())
             return status
+
+    def _prepare(self, desk: Desk) -> None:
+        """A new network takes seconds to build, and a stop that is asked for meanwhile must hold."""
+        with ThreadPoolExecutor(1) as pool:
+            tables = pool.submit(compiled_tables, self._profile.network)
+            while not tables.done():
+                desk.take(time.monotonic(), self._carry_out)
+                desk.answer(time.monotonic(), self.status)
+                desk.wait(HEARTBEAT_S)
+        profile, encoded = self._profile.model_dump_json().encode(), msgspec.json.encode(tables.result())
+        launch = Launch(msgspec.Raw(profile), msgspec.Raw(encoded), self._options)
+        write_atomically(self._runtime.private / Launch.file_name, msgspec.json.encode(launch))
 
     def _supervise(
         self, publisher: Publisher, subscriber: Subscriber, desk: Desk, seconds: float | None

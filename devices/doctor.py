@@ -98,23 +98,10 @@ def _stimulator(wiring: SleeveWiring | P24Wiring, profile: Profile) -> list[Find
         cures.append(f"Pads {', '.join(map(str, status.bad_pads))} have no contact. Refit the sleeve.")
     if status.error:
         cures.append(f"It is not fit for use: {status.error}. Restart it, and check its firmware.")
-    if isinstance(wiring, P24Wiring):
-        cures += _miswired(wiring, profile)
     if not profile.sleeve.fitted:
         cures.append("The pads and currents are not yet this wearer's. Set them, and then sleeve.fitted.")
     detail = f"{probe.NAMES[wiring.driver]}, {name[:40]!r}"
     return [Finding("stimulator", True, _rate_hz([time_s for time_s, _ in answers]), detail, " ".join(cures))]
-
-
-def _miswired(wiring: P24Wiring, profile: Profile) -> list[str]:
-    cures = []
-    for name, function in profile.sleeve.functions.items():
-        try:
-            for pad in {pad for site in function.sites for pad in site.pads}:
-                wiring.channel_between(pad, profile.sleeve.returns_of(function))
-        except ValueError as error:
-            cures.append(f"It cannot deliver sleeve.functions.{name}: {error}. Correct one or the other.")
-    return cures[:3]
 
 
 def _controls(wiring: ControlsWiring, profile: Profile) -> list[Finding]:

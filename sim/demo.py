@@ -83,14 +83,16 @@ def run_demo(
         ) as daemon,
     ):
         try:
-            with suppress(KeyboardInterrupt):
-                while not _has_ended(daemon):
-                    _look(subscriber, latest)
-                    if len(latest) == len(WATCHED):
-                        show(latest)
-                        if not attended and latest["stop"].cause in LATENESS:
-                            with suppress(DaemonUnreachable):
-                                resumes += not Client(runtime.folder).resume()["stopped"]
+            while not _has_ended(daemon):
+                _look(subscriber, latest)
+                if len(latest) == len(WATCHED):
+                    show(latest)
+                    if not attended and latest["stop"].cause in LATENESS:
+                        with suppress(DaemonUnreachable):
+                            resumes += not Client(runtime.folder).resume()["stopped"]
+        except KeyboardInterrupt:
+            if TRUTH not in latest:
+                raise
         finally:
             daemon.terminate()
             printed, _ = daemon.communicate()

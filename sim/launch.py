@@ -7,7 +7,7 @@ from ..config.errors import InputError
 from ..config.profile import Profile
 from ..controller.children import Role
 from ..controller.runtime import Runtime
-from .scenario import Scenario
+from .scenario import Scenario, check_fit
 
 TRUTH = "truth"  # not one of the controller's topics: no stage can hear it
 _LIVE = Role(f"{__package__}.live")
@@ -39,6 +39,7 @@ def simulated(
     """The profile with the emulator in place of all its devices, and the processes to add."""
     if any(cue.kind in ("stop", "resume") for cue in scenario.script):
         raise InputError("Under the daemon a script cannot stop or resume. Use `cograsp stop` and `resume`.")
+    check_fit(scenario, profile)
     devices = Devices(stimulator=SleeveWiring(driver="sleeve", port=str(runtime.private / "sleeve")))
     options = {"scenario": scenario.model_dump_json(), "seed": seed}
     extra: dict[str, tuple[Role, object]] = {"world": (_LIVE, options)}

@@ -12,6 +12,7 @@ from ..config.base import Fraction, Label, Name, Pad, Section
 from ..config.devices import TagId
 from ..config.errors import InputError, suggest
 from ..config.jsonfile import Document, Problem
+from ..config.profile import Profile
 from ..config.sensors import Direction
 
 FORMAT_VERSION = 1
@@ -147,6 +148,15 @@ def parse_scenario(document: Document, source: str = "scenario") -> Scenario:
     if problems := list(_problems(scenario)):
         raise jsonfile.refuse(source, problems)
     return scenario
+
+
+def check_fit(scenario: Scenario, profile: Profile) -> None:
+    """Refuse a script whose BCI commands the profile would never hear."""
+    known = [event.command for event in profile.events.values() if event.kind == "bci"]
+    for index, cue in enumerate(scenario.script):
+        if isinstance(cue, Think) and cue.command not in known:
+            text = f"the profile has no BCI command {cue.command!r}. {suggest(cue.command, known)}"
+            raise jsonfile.refuse("scenario", [(("script", index, "command"), text)])
 
 
 def _problems(scenario: Scenario) -> Iterator[Problem]:

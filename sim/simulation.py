@@ -7,7 +7,7 @@ from ..controller.messages import Action, GateReport, Stop
 from ..controller.virtual import VirtualController
 from .emulators.sleeve import in_memory
 from .forearm import STEP_S
-from .scenario import Scenario
+from .scenario import Scenario, check_fit
 from .world import World
 
 
@@ -15,6 +15,7 @@ class Simulation:
     def __init__(self, profile: Profile, scenario: Scenario, seed: int = 0, lag_s: float = 0.0) -> None:
         if scenario.eeg:
             raise InputError("A scenario with recorded EEG runs in real time. Use `cograsp run --sim`.")
+        check_fit(scenario, profile)
         self.profile = profile = profile.model_copy(update={"devices": Devices()})
         self.now_s = 0.0
         self.world = World(scenario, profile, seed, lag_s)

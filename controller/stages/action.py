@@ -13,6 +13,7 @@ from .conditions import Trigger
 from .dynamics import settling_s
 
 WARNING_S = 10.0  # notice that the hand will open for a pause
+GRIPPED_N = 1.0
 MARGIN_S = 0.5  # between our count of continuous stimulation and the gate's
 
 
@@ -76,7 +77,7 @@ class ActionMachine(Stage):
         turning = self._spec.states[self._model.state].on_entry == "next_wrist_position"
         if turning and "imus_lost" in intent.context.soft_faults:
             self._wrist_position = 0  # unseen, the pads could miss their muscles and drop the object
-        self._select_grasp(intent.context.object)
+        self._select_grasp(intent.context)
         self._track_use(now_s)
         return self._report(now_s, intent.context)
 
@@ -135,13 +136,15 @@ class ActionMachine(Stage):
         elif state.posture == "relaxed":
             self._wrist_position = 0
 
-    def _select_grasp(self, at_hand: str | None) -> None:
+    def _select_grasp(self, context: Context) -> None:
         """An object that comes to hand selects its grasp; the wearer can then change it."""
-        posture = self._spec.states[self._model.state].posture
-        if posture == "grasp" or at_hand == self._object or (at_hand is None and posture == "open"):
-            return
-        self._object = at_hand
-        self._grasp = self._profile.objects[at_hand].grasp if at_hand else self._chosen
+        posture, at_hand = self._spec.states[self._model.state].posture, context.object
+        if posture == "grasp":
+            if self._object is None and (context.grip_force_n or 0.0) > GRIPPED_N:
+                self._object = at_hand  # too late for its grasp, but not for its effort
+        elif at_hand != self._object and (at_hand or not (posture == "open" or self._pending)):
+            self._object = at_hand
+            self._grasp = self._profile.objects[at_hand].grasp if at_hand else self._chosen
 
     def _track_use(self, now_s: float) -> None:
         """Mirror the gate's count of continuous stimulation, to let go before the gate must cut."""

@@ -12,6 +12,7 @@ from ..topics import TOPICS
 QUIET_RATIO = 0.7  # a BCI misses most attempts, so its silence says little
 MAX_RATIO = 1000.0
 LONGEST_ATTEMPT_S = 5.0  # a class that stays high for longer is stuck, not meant
+SOUND_FITNESS = 0.8  # under this general reliability, a command may no longer get through
 FITNESS_S = 3.0  # time constant of the general reliability
 
 
@@ -31,13 +32,16 @@ class BciAttempts:
         self._reading = BciReading(NEVER, {}, quality=0.0)
         self._ratios: dict[str, float] = {}
         self.heard_s = NEVER
-        self.fitness = 1.0  # smoothed
+        self._fitness = 1.0  # smoothed
+        self._changed_s = NEVER
 
     def update(self, time_s: float, reading: BciReading) -> None:
         was_alive = self.alive(time_s)
         weight = -math.expm1(-max(time_s - self.heard_s, 0.0) / FITNESS_S)
+        if reading.probabilities != self._reading.probabilities:
+            self._changed_s = time_s
         self._reading, self.heard_s = reading, time_s
-        self.fitness += weight * (self.fitness_now - self.fitness)
+        self._fitness += weight * (self.fitness - self._fitness)
         self._ratios = {
             name: _ratio(reading, name) for name in self._attempts if name in reading.probabilities
         }
@@ -69,8 +73,12 @@ class BciAttempts:
         fresh = now_s - self.heard_s <= TOPICS["bci"].stale_s
         return fresh and self._reading.quality >= self._settings.min_quality
 
+    def is_sound(self, now_s: float) -> bool:
+        frozen = now_s - self._changed_s > LONGEST_ATTEMPT_S
+        return self.alive(now_s) and self._fitness >= SOUND_FITNESS and not frozen
+
     @property
-    def fitness_now(self) -> float:
+    def fitness(self) -> float:
         return self._reading.quality * (1 - self._reading.tiredness)
 
     def observe(self, now_s: float, command: str, reliability: float) -> Observation | None:

@@ -15,6 +15,7 @@ MAX_STEP_S = 0.05  # after a stall the movement goes on from where it was
 SMOOTHING = 0.15  # time constant, as a share of the time for a whole movement
 NEGLIGIBLE = 0.001
 BLIND_GRIP = 1.35  # on a wrist that is turned by guesswork, the pads are off their muscles
+BLIND_FORCE = 1.6  # the most that this multiplies the force by; it must not reach the force stop
 TURNED_DEG = 2.0
 
 
@@ -37,7 +38,9 @@ class Dynamics(Stage):
     follows = "action"
 
     def __init__(self, profile: Profile) -> None:
-        self._hand = profile.hand
+        self._hand, self._objects = profile.hand, profile.objects
+        self._max_force_n = profile.limits.grip_force_n
+        self._peak_n = 0.0  # of this grasp, as measured at its own effort
         self._motions = {name: _Motion() for name in profile.sleeve.functions}
         self._action: Action | None = None
         self._stopped = True
@@ -77,15 +80,24 @@ class Dynamics(Stage):
         return activations
 
     def _targets(self, action: Action) -> dict[str, float]:
+        if action.posture != "grasp":
+            self._peak_n = 0.0
         if action.posture == "relaxed":
             return {}
         if action.posture == "open":
             targets = dict(self._hand.open)
         else:
-            turned = abs(self._angle_deg - self._hand.wrist_positions[0].pronation_deg) > TURNED_DEG
-            blind = turned and action.context.pronation_deg is None
-            effort = BLIND_GRIP if blind and action.effort == 1 else action.effort  # never on what is fragile
+            effort = self._effort(action)
             targets = {
                 name: min(level * effort, 1.0) for name, level in self._hand.grasps[action.grasp].items()
             }
         return targets | self._hand.wrist_positions[action.wrist_position].activations
+
+    def _effort(self, action: Action) -> float:
+        turned = abs(self._angle_deg - self._hand.wrist_positions[0].pronation_deg) > TURNED_DEG
+        if not turned or action.context.pronation_deg is not None:
+            self._peak_n = max(self._peak_n, action.context.grip_force_n or 0.0)
+            return action.effort
+        thing = self._objects.get(action.object or "")
+        fragile = action.effort < 1 or (thing is not None and thing.max_force_n is not None)
+        return action.effort if fragile or BLIND_FORCE * self._peak_n > self._max_force_n else BLIND_GRIP

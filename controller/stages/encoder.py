@@ -15,7 +15,6 @@ from .proximity import Proximity
 
 SURE = 0.9999
 GESTURE_S = 0.3  # how long a flick or a shake stays as evidence
-SOUND_BCI = 0.8  # general reliability under which the wearer may need the shake to let go
 
 
 class Encoder(Stage):
@@ -65,14 +64,27 @@ class Encoder(Stage):
         self._proximity.expire(now_s)
         oldest_s = now_s - TOPICS["force"].stale_s
         self._forces = {tag: force for tag, force in self._forces.items() if force[1] >= oldest_s}
-        lock = self._lock and self._observe_held(now_s, self._lock)
-        self._locked = lock is not None and lock.probability > 0.5
-        if self._locked:
-            self._bci.forget()
+        self._update_lock(now_s)
         events = {name: seen for name, event, observe in self._events if (seen := observe(now_s, event))}
         pronation_deg, force = self._arm.pronation_deg(now_s), self._force()
         faults = self._soft_faults(now_s, pronation_deg)
-        return Evidence(events, Context(pronation_deg, force and force[0], self._proximity.object, faults))
+        return Evidence(events, Context(pronation_deg, force and force[0], self._at_hand(now_s), faults))
+
+    def _update_lock(self, now_s: float) -> None:
+        if lock := self._lock and self._observe_held(now_s, self._lock):
+            self._locked = lock.probability > 0.5
+        else:  # a lost joystick is not a lowered one; the lock stays as long as a shake can lift it
+            shaken = self._joystick.heard_s < self._arm.shaken_s < now_s - GESTURE_S
+            self._locked &= self._arm.alive(now_s) and not shaken
+        if self._locked:
+            self._bci.forget()
+
+    def _at_hand(self, now_s: float) -> str | None:
+        """An object whose tag has fallen silent is still there until the arm moves."""
+        missed = self._proximity.missed
+        if missed and self._arm.alive(now_s) and self._arm.moved_s < missed[1]:
+            return missed[0]
+        return self._proximity.object
 
     def _force(self) -> tuple[float, float] | None:
         """On the object at hand. Other tags lie on the table, and say nothing about this grip."""
@@ -101,7 +113,7 @@ class Encoder(Stage):
     def _observe_bci_fit(self, now_s: float, event: sensors.BciFitEvent) -> Observation | None:
         if not self._bci.alive(now_s):
             return None
-        return Observation(self._bci.fitness_now, event.reliability, now_s - self._bci.heard_s)
+        return Observation(self._bci.fitness, event.reliability, now_s - self._bci.heard_s)
 
     def _observe_flick(self, now_s: float, event: sensors.FlickEvent) -> Observation | None:
         if not self._joystick.alive(now_s):
@@ -133,8 +145,8 @@ class Encoder(Stage):
         return Observation(SURE if lately else self._arm.moving, event.reliability, now_s - self._arm.heard_s)
 
     def _observe_shake(self, now_s: float, event: sensors.ShakeEvent) -> Observation | None:
-        sound_bci = self._bci.alive(now_s) and self._bci.fitness >= SOUND_BCI
-        if sound_bci or self._joystick.alive(now_s) or not self._arm.alive(now_s):
+        sound_bci = self._bci.is_sound(now_s) and not self._locked
+        if sound_bci or self._joystick.is_sound(now_s) or not self._arm.alive(now_s):
             self._arm.shaken_s = NEVER  # a shake made before a channel was lost was not meant
             return None
         return _gesture(now_s, self._arm.shaken_s, self._arm.heard_s, 1.0, event.reliability)

@@ -90,7 +90,7 @@ class EmergencyStop(Stage):
             return []
         name, own_limit_n = self._objects[reading.tag]
         limit_n = self._max_force_n
-        if self._action and self._action.object == name:
+        if self._action and name in (self._action.object, self._action.context.object):
             limit_n = min(limit_n, own_limit_n or limit_n)
         if not (self._action and self._action.posture == "grasp" and reading.force_n > limit_n):
             self._overloaded.discard(name)

@@ -10,6 +10,7 @@ from ..topics import TOPICS
 FOLLOW_S = 2.0  # time constant of the neutral near rest
 CREEP_S = 10.0  # and further out, short of a gesture
 FLICK_MIN_S = 0.04  # anything shorter is a glitch
+STUCK_S = 3.0  # unchanged or off centre for this long, it may not be able to flick
 REBOUND_S = 0.25  # a shoulder overshoots on its way back
 
 
@@ -27,6 +28,8 @@ class JoystickGestures:
         self._peak = 0j
         self._centred = False  # an excursion whose start was not seen is no flick
         self._held: tuple[str, float] | None = None
+        self._position = 0j
+        self._changed_s = self._centred_s = NEVER
         self.heard_s = NEVER
         self.flick = Flick("", NEVER, 0.0)
 
@@ -37,6 +40,8 @@ class JoystickGestures:
             self._left_s, self._held, self._centred, gap_s = None, None, False, 0.0
             if abs(position) <= self._settings.max_drift:
                 self._neutral = position
+        if position != self._position:
+            self._position, self._changed_s = position, time_s
         offset = position - self._neutral
         reach = abs(offset)
         if reach >= threshold:
@@ -56,7 +61,7 @@ class JoystickGestures:
             ):
                 across, along = sorted((abs(self._peak.real), abs(self._peak.imag)))
                 self.flick = Flick(_direction(self._peak), time_s, min(1.0, 2 * (1 - across / along)))
-            self._left_s, self._centred = None, True
+            self._left_s, self._centred, self._centred_s = None, True, time_s
         if self._held is None:
             self._neutral += offset * -math.expm1(-gap_s / (FOLLOW_S if self._centred else CREEP_S))
             if abs(self._neutral) > self._settings.max_drift:
@@ -64,6 +69,9 @@ class JoystickGestures:
 
     def alive(self, now_s: float) -> bool:
         return now_s - self.heard_s <= TOPICS["joystick"].stale_s
+
+    def is_sound(self, now_s: float) -> bool:
+        return self.alive(now_s) and now_s - min(self._changed_s, self._centred_s) < STUCK_S
 
     def held_s(self, direction: str) -> float:
         """How long it has been held this way, up to the last sample."""

@@ -31,7 +31,7 @@ class Proximity:
         self._names = {thing.tag: name for name, thing in objects.items()}
         self._edge_db = -20 * math.log10(settings.near_m)  # free-space loss, relative to 1 m
         self._tracks: dict[str, _Track] = {}  # only those heard lately
-        self._missed: tuple[str, float] | None = None  # the object that fell silent at hand, and when
+        self.missed: tuple[str, float] | None = None  # the object that fell silent at hand, and when
         self.object: str | None = None
 
     def update(self, time_s: float, reading: TagReading) -> None:
@@ -52,22 +52,22 @@ class Proximity:
             rival = self._tracks.get(self.object or "")
             if rival is None or track.margin_db > rival.margin_db + SWITCH_DB:
                 self.object = name
-        if self._missed and (self.object or name == self._missed[0]):
-            self._missed = None
+        if self.missed and (self.object or name == self.missed[0]):
+            self.missed = None
 
     def expire(self, now_s: float) -> None:
         oldest_s = now_s - TOPICS["tag"].stale_s
         for name in [name for name, track in self._tracks.items() if track.heard_s < oldest_s]:
-            del self._tracks[name]
+            heard_s = self._tracks.pop(name).heard_s
             if name == self.object:
-                self.object, self._missed = None, (name, now_s)
-        if self._missed and now_s - self._missed[1] > MISSED_S:
-            self._missed = None
+                self.object, self.missed = None, (name, heard_s)
+        if self.missed and now_s - self.missed[1] > MISSED_S:
+            self.missed = None
 
     @property
     def lost(self) -> bool:
         """No tag is heard, or the one at hand fell silent, so the others cannot say that none is near."""
-        return not self._tracks or self._missed is not None
+        return not self._tracks or self.missed is not None
 
     def near(self, name: str | None) -> tuple[float, float] | None:
         """The probability that the object (None: any) is at hand, and when it was last heard."""

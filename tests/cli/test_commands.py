@@ -48,6 +48,8 @@ def test_simulate_repeats_across_processes():
         (["run", "eeg-only", "--sim", "daily", "--log", "no/a.mcap"], "cannot be written"),
         (["simulate", "--seconds", "nan"], "above 0"),
         (["demo", "--eeg", "a.edf"], "at least two"),
+        (["simulate", "--log", "a" * 300], "too long"),
+        (["simulate", "typo.json"], "Did you mean 'grasp'?"),
         (["status"], "no daemon is running"),
         (["stop"], "no daemon is running"),
     ],
@@ -56,5 +58,6 @@ def test_simulate_repeats_across_processes():
 def test_bad_input_is_refused_before_anything_starts(tmp_path, monkeypatch, arguments, cause):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     (tmp_path / "bad.json").write_text('{"limits": {"current_ma": 80}}')
+    (tmp_path / "typo.json").write_text('{"script": [{"at_s": 1, "kind": "think", "command": "grsap"}]}')
     assert cause in refusal(*arguments, cwd=tmp_path)
     assert not (tmp_path / "state").exists()

@@ -205,10 +205,6 @@ def test_a_silent_port_a_foreign_device_and_a_witmotion_as_it_leaves_the_factory
     assert "talks at 9600 baud. Set it to 115200" in found["imus.elbow"]["cure"]
 
 
-def test_a_p24_whose_wires_cannot_deliver_the_profile(clinic):
-    devices = {"stimulator": clinic.port("p24")}
-    assert clinic.findings(devices, extends="p24")["stimulator"]["ok"]
-    moved = {"fitted": True, "functions": {"pronation": {"returns": [63]}}}
-    cure = clinic.findings(devices, extends="p24", sleeve=moved)["stimulator"]["cure"]
-    assert "sleeve.functions.pronation: channel 8 joins pad 3 to pad 64 alone, not to 63" in cure
+def test_a_p24_is_found_and_not_switched_on(clinic):
+    assert clinic.findings({"stimulator": clinic.port("p24")}, extends="p24")["stimulator"]["ok"]
     assert (clinic.p24.level, len(clinic.p24.pulses)) == (p24_codec.IDLE, 0)

@@ -54,9 +54,6 @@ def test_the_hand_opens_closes_on_a_second_command_or_relaxes_by_itself(bench):
 
 @pytest.mark.parametrize("by", ["joystick", "bci"])
 def test_the_wrist_turns_and_turns_back_without_losing_the_object(bench, by):
-    bench.world.bci = type(bench.world.bci)(
-        bench.world.scenario.wearer.bci, ["rotate"], bench.world.bci._random
-    )
     bench.enter("holding", at="bottle")
     for low_deg, high_deg in ((35, 75), (-5, 5)):
         bench.run(1)

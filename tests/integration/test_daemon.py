@@ -4,14 +4,20 @@ import json
 import os
 import signal
 import stat
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
 import faults_real
 import pytest
 from command_line import cograsp, refusal
+from device_rigs import wait_for
 from figures import is_running
 
+from cograsp.config.files import write_atomically
+from cograsp.controller.client import Client
 from cograsp.controller.runner import STAGES
 from cograsp.sim.rig import Rig
 
@@ -149,3 +155,40 @@ def test_no_restart_clears_the_latch(rig):
     assert rig.silent_since_s
     rig.end()
     assert rig.start()["cause"] == "unclean_exit"
+
+
+def test_a_jump_of_the_wall_clock_changes_nothing(rig, monkeypatch):
+    library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
+    if library is None:
+        pytest.skip("needs the Debian package libfaketime")
+    offset = rig.folder / "offset"
+    write_atomically(offset, b"+0")
+    faked = {
+        "FAKETIME_TIMESTAMP_FILE": offset,
+        "FAKETIME_CACHE_DURATION": 1,
+        "FAKETIME_DONT_FAKE_MONOTONIC": 1,
+    }
+    for name, value in {"LD_PRELOAD": library, **faked}.items():
+        monkeypatch.setenv(name, str(value))
+    rig.start()
+
+    def play():
+        processes = rig.enter("holding")["processes"]
+        for jump in (b"+400d", b"-400d"):
+            write_atomically(offset, jump)
+            rig.run(2.5)
+            assert (rig.status()["state"], rig.status()["processes"]) == ("holding", processes)
+
+    rig.despite_stalls(play)
+    assert int(subprocess.check_output(["date", "+%s"])) < time.time() - 399 * 86_400  # the jump was real
+
+
+def test_a_stop_asked_for_while_it_starts_holds(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # so that the network has to be built
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(
+            cograsp, "run", "eeg-only", "--sim", "daily", "--seconds", 1, "--json", "--runtime-dir", tmp_path
+        )
+        wait_for((tmp_path / "private" / "control").exists)
+        assert not Client(tmp_path).stop()["ready"]
+        assert json.loads(run.result().stdout)["cause"] == "stop_command"

@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import pytest
+from msgspec.structs import replace
 
 from cograsp.config.profile import load_profile, parse_profile
 from cograsp.sim.bench import Bench
@@ -157,3 +158,83 @@ def test_a_turn_that_the_imus_can_no_longer_follow_is_taken_back():
     bench.run(3)
     assert bench.world.hand.pronation_deg < 5
     assert bench.world.grip.lifted
+
+
+@pytest.mark.parametrize(
+    ("name", "topic", "stuck_at"),
+    [
+        ("joystick-eeg", "joystick", {"up": 0.9}),
+        ("joystick-only", "joystick", {"forward": 0.0, "up": 0.0}),
+        ("eeg-only", "bci", {"probabilities": {"rest": 0.9, "grasp": 0.05, "open": 0.05}}),
+    ],
+)
+def test_a_shake_lets_go_when_the_command_channel_is_stuck(name, topic, stuck_at):
+    bench = Bench(load_profile(name))
+    bench.enter("holding")
+    bench.controller.channel = lambda sent: [
+        replace(sent, body=replace(sent.body, **stuck_at)) if sent.topic == topic else sent
+    ]
+    bench.run(6)
+    assert bench.world.grip.lifted
+    bench.do("shake")
+    bench.until_state("releasing")
+
+
+def test_losing_the_joystick_does_not_lift_the_lock_on_the_bci_but_a_shake_does():
+    bench = Bench(PROFILE)
+    bench.enter("holding")
+    bench.do("hold", direction="up", for_s=60.0)
+    bench.run(1.5)
+    bench.do("lose", device="joystick")
+    bench.run(1)
+    bench.think("open")
+    bench.run(3)
+    assert bench.world.grip.lifted
+    bench.do("put_down")
+    bench.do("shake")
+    bench.until_state("rest", 6)
+    bench.think("grasp")
+    bench.until_state("holding")
+
+
+@pytest.mark.parametrize(
+    "changes", [{"objects": {"cup": {"max_force_n": 37}}}, {"limits": {"grip_force_n": 37}}]
+)
+def test_the_firmer_grip_without_imus_never_trips_the_force_stop(changes):
+    bench = Bench(parse_profile(changes))
+    bench.enter("rotating")
+    bench.run(3)
+    bench.do("lose", device="imus")
+    bench.run(3)
+    assert (bench.stop.cause, bench.world.grip.lifted) == ("", True)
+
+
+@pytest.mark.parametrize("silent_s", [1.2, 5.0])
+def test_a_fragile_object_whose_tag_falls_silent_is_still_gripped_gently(silent_s):
+    bench = Bench(PROFILE)
+    bench.reach("paper_cup")
+    bench.run(0.5)
+    bench.do("lose", device="tags")
+    bench.run(silent_s)
+    bench.think("grasp") if silent_s < 2 else bench.flick("forward")
+    bench.until_state("holding")
+    assert (bench.action.object, bench.run(1)["crushed"]) == ("paper_cup", 0)
+
+
+def test_a_fragile_object_that_is_recognised_late_is_not_squeezed_on():
+    bench = Bench(PROFILE)
+    bench.do("lose", device="tags")
+    bench.enter("closing", at="paper_cup")
+    bench.do("restore", device="tags")
+    bench.run(2)
+    assert bench.world.grip.force_n < 24
+
+
+def test_a_cue_does_not_close_the_hand_once_the_bci_that_could_open_it_is_lost():
+    bench = Bench(load_profile("eeg-only"))
+    bench.enter("cued")
+    bench.do("lose", device="bci")
+    bench.run(2)
+    bench.reach("cup")
+    bench.run(9)
+    assert bench.states == ["rest", "cued", "rest"]

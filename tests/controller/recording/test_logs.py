@@ -49,9 +49,6 @@ def record(path, seconds=13.0, budget_bytes=10**9, keep=lambda now_s, wire: True
     script = [{"at_s": at_s, "kind": kind, **details} for at_s, kind, details in SCRIPT]
     scenario = parse_scenario({"wearer": {"works": False, "bci": {"false_per_min": 0}}, "script": script})
     simulation = Simulation(PROFILE, scenario)
-    simulation.world.bci = type(simulation.world.bci)(
-        scenario.wearer.bci, ["grasp", FORMULA], simulation.world.bci._random
-    )
     plan = replace(plan_log(path, simulated=True, now_s=0.0), budget_bytes=budget_bytes)
     with closing(LogWriter(plan, PROFILE)) as writer:
         simulation.controller.tap = lambda wire: (
@@ -263,3 +260,7 @@ def test_a_full_disk_is_counted_and_recording_comes_back(tmp_path, monkeypatch):
     assert status.lost > 4000
     assert (status.error, len(parts_of(tmp_path / "a.mcap"))) == ("", 2)
     assert Summary(Log(tmp_path / "a.mcap")).duration_s == pytest.approx(8, abs=0.02)
+
+
+def test_a_report_replaces_nothing_but_a_page(path):
+    assert "must end in .html" in refusal("report", path, "--out", path)

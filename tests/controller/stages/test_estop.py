@@ -2,7 +2,7 @@ import pytest
 from stage_rig import action_of, said
 
 from cograsp.config.profile import load_profile, parse_profile
-from cograsp.controller.messages import GateReport
+from cograsp.controller.messages import Context, GateReport
 from cograsp.controller.requests import Requests
 from cograsp.controller.runner import Runner
 from cograsp.controller.stages.estop import EmergencyStop
@@ -37,9 +37,9 @@ class Rig:
         self.requests.resume(self.now_s + 0.001)
         return self.step(**conditions)
 
-    def squeeze(self, name, *forces_n, posture="grasp", held=None):
+    def squeeze(self, name, *forces_n, posture="grasp", held=None, near=None):
         tag = PROFILE.objects[name].tag if name in PROFILE.objects else name
-        action = [("action", action_of(posture, thing=held))] if posture else []
+        action = [("action", action_of(posture, thing=held, context=Context(object=near)))] if posture else []
         return [self.step(*action, ("force", ForceReading(0.0, tag, force))).cause for force in forces_n][-1]
 
 
@@ -145,6 +145,7 @@ def test_an_invalid_message_latches_once():
         ("cup", (99, 99), {"posture": "open"}, False),
         ("cup", (99, 99), {"posture": None}, False),
         ("paper_cup", (24.1, 24.1), {"held": "paper_cup"}, True),
+        ("paper_cup", (24.1, 24.1), {"near": "paper_cup"}, True),
         ("paper_cup", (24.1, 24.1), {"held": "cup"}, False),
         ("address:AA:BB:CC:DD:EE:01", (99, 99), {}, False),
     ],

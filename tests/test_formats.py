@@ -1,0 +1,44 @@
+"""What users stored with a released version opens whole. The files in formats/ are never rewritten."""
+
+import json
+import shutil
+from pathlib import Path
+
+from cograsp.config.profile import load_profile
+from cograsp.controller.recording.reader import Log
+from cograsp.controller.runtime import Runtime
+from cograsp.sim.scenario import load_scenario
+
+FORMATS = Path(__file__).with_name("formats")
+
+
+def holds(loaded, stored):
+    if isinstance(stored, dict):
+        return all(holds(loaded[key], value) for key, value in stored.items() if key != "format_version")
+    if isinstance(stored, list):
+        return len(loaded) == len(stored) and all(map(holds, loaded, stored))
+    return loaded == stored
+
+
+def test_profile_1():
+    path = FORMATS / "profile-1.json"
+    assert holds(load_profile(path).document(), json.loads(path.read_text()))
+
+
+def test_scenario_1():
+    path = FORMATS / "scenario-1.json"
+    assert holds(load_scenario(path).model_dump(mode="json"), json.loads(path.read_text()))
+
+
+def test_log_1():
+    log = Log(FORMATS / "log-1.mcap")
+    topics = [message.topic for message in log.messages()]
+    assert (len(set(topics)), topics.count("gate"), log.warnings) == (15, 20, [])
+    assert log.profile == load_profile(FORMATS / "profile-1.json")
+
+
+def test_latch_1(tmp_path):
+    runtime = Runtime(tmp_path)
+    runtime.private.mkdir()
+    shutil.copy(FORMATS / "latch-1.json", runtime.private / "latch.json")
+    assert runtime.read_latch() == ("electrode_error", "pad 18")
