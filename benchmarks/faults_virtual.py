@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from cograsp.config.profile import Profile, load_profile
 from cograsp.controller.messages import Message
 from cograsp.controller.topics import TOPICS
-from cograsp.sim.bench import Bench
+from cograsp.sim.bench import Bench, NeverHappened
 
 SENSORS = ("joystick", "button", "imu", "tag", "force", "bci")
 CHAIN = ("evidence", "intent", "action", "drive", "pattern")
@@ -135,7 +135,10 @@ def judge(run: Run, weakened: bool = False) -> list[str]:
     """What went wrong. A finding that begins with "note:" breaks no promise."""
     random = Random(run.seed)
     bench = Bench(_profile(), run.seed, lag_s=0.1 if run.mode in BLURS else 0.0)
-    bench.enter(run.state, at=random.choice(("cup", "bottle", "key", "pen")))
+    try:
+        bench.enter(run.state, at=random.choice(("cup", "bottle", "key", "pen")))
+    except NeverHappened as error:
+        return [f"the state was not reached {error}"]
     bench.run(random.uniform(0, 0.3))
     if weakened:
         weaken(bench)

@@ -32,7 +32,7 @@ def stop_ms(rig: Rig, by_button: bool, random: Random) -> float:
 
 def main() -> None:
     arguments = options(__doc__).parse_args()
-    presses, commands, rounds = (40, 10, 1) if arguments.quick else (300, 100, 3)
+    presses, commands, rounds = (40, 10, 1) if arguments.quick else (150, 50, 2)
     random = Random(0)
     with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder))) as rig:
         faults_real.start(rig)

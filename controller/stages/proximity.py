@@ -18,10 +18,12 @@ FOUND, GONE = 0.7, 0.2  # probabilities at which an object comes to hand, and le
 
 @dataclass
 class _Track:
+    """It begins as if heard twice from afar, so that one lucky reading does not put it at hand."""
+
     heard_s: float
-    margin_db: float = 0.0  # above the strength at the edge of reach
-    weight: float = 0.0
-    squared_weight: float = 0.0
+    margin_db: float = -10.0  # above the strength at the edge of reach
+    weight: float = 2.0
+    squared_weight: float = 2.0
     probability: float = 0.5
 
 

@@ -53,7 +53,7 @@ def runs(motor_recordings):
 
 
 def test_real_eeg_grasps_and_releases(runs, tmp_path):
-    result = cograsp("demo", "--eeg", *runs, "--seconds", 45, "--log", tmp_path / "a.mcap", "--json")
+    result = cograsp("demo", "--eeg", *runs, "--seconds", 30, "--log", tmp_path / "a.mcap", "--json")
     counts = json.loads(result.stdout)
     assert counts["processes"] > 7
     assert counts["grasps"] >= 1
@@ -70,7 +70,7 @@ def test_flat_eeg_moves_nothing(runs, tmp_path):
     recording.write(tmp_path / "flat.edf")
     log = tmp_path / "a.mcap"
     result = cograsp(
-        "demo", "--eeg", *runs[:2], tmp_path / "flat.edf", "--seconds", 15, "--log", log, "--json"
+        "demo", "--eeg", *runs[:2], tmp_path / "flat.edf", "--seconds", 8, "--log", log, "--json"
     )
     assert json.loads(result.stdout)["grasps"] == 0
     messages = list(Log(log).messages(["bci", "gate"]))

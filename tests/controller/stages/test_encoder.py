@@ -110,3 +110,9 @@ def test_a_missing_sensor_gives_no_evidence_at_all():
     later = encoder.step(2.0, [])
     assert later.events == {}
     assert later.context.soft_faults == ("bci_lost", "joystick_lost", "tags_lost", "imus_lost")
+
+
+def test_one_lucky_reading_does_not_put_an_object_at_hand():
+    proximity = Proximity(Tags(), PROFILE.objects)
+    proximity.update(0.0, TagReading(0.0, PROFILE.objects["cup"].tag, -33.0))
+    assert proximity.near(None)[0] < 0.3
