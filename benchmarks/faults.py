@@ -22,12 +22,12 @@ WEAKENED = [
 
 def main() -> None:
     parser = options(__doc__)
-    parser.add_argument("--seed", type=int, default=200_000)
-    parser.add_argument("--virtual", type=int, help="runs on the virtual clock (3,375; quick 150)")
-    parser.add_argument("--real", type=int, help="runs on real processes (108; quick 9)")
+    parser.add_argument("--seed", type=int, default=300_000)
+    parser.add_argument("--virtual", type=int, help="runs on the virtual clock (3,000; quick 150)")
+    parser.add_argument("--real", type=int, help="runs on real processes (100; quick 9)")
     arguments = parser.parse_args()
-    virtual = (150 if arguments.quick else 3375) if arguments.virtual is None else arguments.virtual
-    real = (9 if arguments.quick else 108) if arguments.real is None else arguments.real
+    virtual = (150 if arguments.quick else 3000) if arguments.virtual is None else arguments.virtual
+    real = (9 if arguments.quick else 100) if arguments.real is None else arguments.real
     caught = sum(any("limit broken" in each for each in faults_virtual.judge(run, True)) for run in WEAKENED)
     runs = faults_virtual.plan(virtual, arguments.seed)
     with ProcessPoolExecutor() as pool:

@@ -11,6 +11,7 @@ from .dose import BrokenRule, DoseRules
 from .latch import DEAD_S, Latch
 
 RISE_TOLERANCE_MA = 0.5  # for rounding; it does not add up from frame to frame
+RENEW_S = 0.09  # a later frame could find the last one expired, and bring its current back in one step
 WATCHED = {"operator": "the supervisor", "stop": "the emergency stop", "pattern": "the control loop"}
 
 
@@ -89,7 +90,7 @@ class Gate(Stage):
     def _watch(self, now_s: float) -> str:
         """What is late or not yet there. While current flows, being late is being dead."""
         stimulating = bool(self._frame.clusters)
-        if stimulating and now_s - self._written_s > FRAME_LIFETIME_S:
+        if stimulating and now_s - self._written_s > RENEW_S:
             self._latch.trip(now_s, "stage_dead", "the control loop")
         for topic, name in WATCHED.items():
             age_s = now_s - self._heard_s.get(topic, NEVER)

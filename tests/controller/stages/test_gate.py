@@ -148,7 +148,8 @@ def test_a_frame_is_sent_once():
 @pytest.mark.parametrize("topic", WATCHED)
 def test_late_while_current_flows_is_dead(topic):
     rig = Rig().flow()
-    assert rig.step(pulses(1.0), 0.099, without=[topic]).frame == pulses(1.0)
+    for after_s in (0.05, 0.039) if topic == "pattern" else (0.05, 0.049):
+        assert rig.step(pulses(1.0), after_s, without=[topic]).frame == pulses(1.0)
     report = rig.step(pulses(1.0), 0.002, without=[topic])
     assert is_silenced(report, "stage_dead")
     assert report.detail == WATCHED[topic]
@@ -164,7 +165,7 @@ def test_late_in_silence_is_waited_for_and_then_dead(topic):
 
 
 def test_a_gate_that_was_frozen_does_not_bring_an_expired_output_back():
-    assert is_silenced(Rig().flow().step(pulses(1.0), 0.101), "stage_dead")
+    assert is_silenced(Rig().flow().step(pulses(1.0), 0.091), "stage_dead")
 
 
 @pytest.mark.parametrize(("after_s", "most_ma"), [(0.01, 1.5), (0.05, 5.5), (0.5, 10.5)])
@@ -219,7 +220,9 @@ def test_a_movement_under_way_when_it_starts_is_waited_out_and_not_judged():
 
 
 def test_to_be_exactly_at_a_limit_is_to_be_within_it():
-    assert Rig(now_s=-0.02).flow().step(pulses(1.0), 0.1, without=["stop"]).cause == ""
+    rig = Rig(now_s=-0.02).flow()
+    assert rig.step(pulses(1.0), 0.09, without=["stop"]).cause == ""
+    assert rig.step(pulses(1.0), 0.1 - rig.now_s, without=["stop"]).cause == ""
     assert Rig(now_s=-0.01).step(after_s=1.0, without=["stop"]).cause == ""
     assert Rig(now_s=-0.01).step(pulses(25 / 8 + 0.5), 1 / 32).cause == ""
     rig = Rig(now_s=-0.02).flow()

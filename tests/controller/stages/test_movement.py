@@ -86,7 +86,7 @@ def test_with_the_angle_lost_the_map_stays():
 
 
 MOMENT = st.tuples(
-    st.floats(0.001, 0.09),
+    st.floats(0.001, 0.089),
     st.sampled_from(["relaxed", "open", "grasp"]),
     st.sampled_from(list(PROFILE.hand.grasps)),
     st.integers(0, 1),
