@@ -120,8 +120,7 @@ class TestOneDaemon:
     def test_a_second_daemon_gets_neither_the_folder_nor_the_stimulator(self, shared, tmp_path):
         assert "already running" in refusal("run", shared.profile_path, "--runtime-dir", shared.runtime_dir)
         document = json.loads(shared.profile_path.read_text())
-        document["devices"] = {key: document["devices"][key] for key in ("stimulator", "bci")}
-        document["sensors"] = dict.fromkeys(("joystick", "stop_button", "imus", "tags"))
+        document["sensors"]["stop_button"] = None  # whose port is taken too, and would be named first
         (tmp_path / "other.json").write_text(json.dumps(document))
         other = cograsp("run", tmp_path / "other.json", "--runtime-dir", tmp_path, "--seconds", 1, "--json")
         assert json.loads(other.stdout)["messages"][0] == "Waiting for the stimulator."
