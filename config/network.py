@@ -12,7 +12,7 @@ from .jsonfile import Problem
 
 MAX_NODES = 256
 MAX_PARENTS = 8
-MAX_WIDTH = 12
+MAX_WIDTH = 10
 MAX_CELLS = 20_000  # of all cliques together; docs/benchmarks.md has what that costs
 
 
