@@ -7,6 +7,7 @@ from pathlib import Path
 from cograsp.config.profile import load_profile
 from cograsp.controller.recording.reader import Log
 from cograsp.controller.runtime import Runtime
+from cograsp.devices.eeg.model_file import load_model, save_model
 from cograsp.sim.scenario import load_scenario
 
 FORMATS = Path(__file__).with_name("formats")
@@ -42,3 +43,9 @@ def test_latch_1(tmp_path):
     runtime.private.mkdir()
     shutil.copy(FORMATS / "latch-1.json", runtime.private / "latch.json")
     assert runtime.read_latch() == ("electrode_error", "pad 18")
+
+
+def test_eeg_model_1(tmp_path):
+    path = FORMATS / "eeg-model-1.json"
+    save_model(load_model(path), tmp_path / "again.json")
+    assert holds(json.loads((tmp_path / "again.json").read_text()), json.loads(path.read_text()))
