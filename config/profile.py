@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
@@ -69,7 +70,18 @@ def load_profile(source: str | Path = DEFAULT) -> Profile:
 def parse_profile(document: Document, source: str = "profile") -> Profile:
     """The checked profile that JSON data describes. Raises InputError."""
     jsonfile.check_version(document, FORMAT_VERSION, source)
-    profile = jsonfile.validate(Profile, _extended(document, source), source)
+    try:
+        return _checked(_extended(document, source, _SHIPPED), source)
+    except InputError:
+        # A short profile that removes or renames a part can clash with what the shipped one has gained.
+        if document.get("extends", DEFAULT) is not None:
+            with suppress(InputError):
+                return _checked(_extended(document, source, _SHIPPED / "first"), source)
+        raise
+
+
+def _checked(document: Document, source: str) -> Profile:
+    profile = jsonfile.validate(Profile, document, source)
     if problems := list(islice(_problems(profile), jsonfile.MAX_REPORTED)):
         raise jsonfile.refuse(source, problems)
     return profile
@@ -102,14 +114,14 @@ def profile_schema() -> Document:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
-def _extended(document: Document, source: str) -> Document:
+def _extended(document: Document, source: str, folder: Path) -> Document:
     base = document.get("extends", DEFAULT)
     if base is None:
         return document
     if base not in shipped_profiles():
         text = f"{base!r:.60} is not a shipped profile. {suggest(str(base), shipped_profiles())}"
         raise jsonfile.refuse(source, [(("extends",), text)])
-    inherited = _extended(jsonfile.read_document(_SHIPPED / f"{base}.json"), base)
+    inherited = _extended(jsonfile.read_document(folder / f"{base}.json"), base, folder)
     return {**jsonfile.overlay(inherited, document), "extends": None}
 
 
