@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .messages import NEVER
 from .process import FAILED
-from .runner import STAGES
+from .runner import FITTING_STAGES, STAGES
 from .runtime import Runtime
 
 WORKER = f"{__package__}.worker"
@@ -26,7 +26,7 @@ class Role(NamedTuple):
 
 
 ROLES = {
-    **{stage: Role(vital=True, hung_s=2.0) for stage in STAGES},
+    **{stage: Role(vital=True, hung_s=2.0) for stage in (*STAGES, *FITTING_STAGES)},
     "controls": Role(),  # the emergency stop notices a silent button by itself
     "imus": Role(),
     "tags": Role(),

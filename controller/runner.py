@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..models.junction import Table
 
 STAGES = ("estop", "encoder", "intention", "action", "dynamics", "pattern", "gate")
+FITTING_STAGES = ("estop", "encoder", "trial", "gate")  # no command moves the hand meanwhile
 INBOX = 256  # messages of one topic between two steps; a flood loses its oldest
 EARLY_S = 0.02  # how far ahead of our clock a device's time stamp may be
 SLACK_S = 1e-6  # for rounding in times that should be equal
@@ -54,6 +55,10 @@ def build_stage(name: str, profile: Profile, tables: "Mapping[str, Table]") -> S
             from .stages.pattern import Pattern
 
             return Pattern(profile)
+        case "trial":
+            from .stages.trial import Trial
+
+            return Trial(profile)
         case "gate":
             from .stages.gate import Gate
 

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any
@@ -61,10 +61,11 @@ class Supervisor:
         log: LogPlan | None = None,
         extra: Mapping[str, tuple[Role, Any]] | None = None,
         announce: Callable[[str], None] = lambda line: None,
+        stages: Sequence[str] = STAGES,
     ) -> None:
         self._profile, self._runtime, self._announce = profile, runtime, announce
         wired = [name for name in SENSORS if getattr(profile.devices, name)]
-        roles = {name: ROLES[name] for name in (*(["recorder"] if log else []), *wired, *STAGES)}
+        roles = {name: ROLES[name] for name in (*(["recorder"] if log else []), *wired, *stages)}
         self._options: dict[str, Any] = {"recorder": log} if log else {}
         for name, (role, options) in (extra or {}).items():
             roles[name], self._options[name] = role, options
@@ -152,7 +153,7 @@ class Supervisor:
                 self._requests.stop(now_s, "stage_dead", f"{child.name} {fate}")
 
     def _is_ready(self) -> bool:
-        heard = self._health.latest.keys() >= {"stop", "gate", "action", "pattern"}
+        heard = self._health.latest.keys() >= {"stop", "gate", "evidence", "pattern"}
         return heard and all(child.ready for child in self._children)
 
     def _carry_out(self, now_s: float, request: str) -> Callable[[], bool]:

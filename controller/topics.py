@@ -38,6 +38,7 @@ TOPICS = {
     "tag": Topic(TagReading, "tags", 1.0, 2.0),
     "force": Topic(ForceReading, "tags", 2.0, 0.5),
     "bci": Topic(BciReading, "bci", 1.5, 1.0),
+    "trial": Topic(Frame, "calibrate", 0.0, 0.2),
     "stop": Topic(Stop, "estop"),
     "evidence": Topic(Evidence, "encoder"),
     "intent": Topic(Intent, "intention"),

@@ -1,6 +1,6 @@
 """The same stages as the daemon's, in one process, on a clock that the caller keeps."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ..config.profile import Profile
@@ -16,9 +16,9 @@ Channel = Callable[[Message[Any]], Iterable[Message[Any]]]
 
 
 class VirtualController:
-    def __init__(self, profile: Profile, stimulator: Stimulator) -> None:
-        tables = compiled_tables(profile.network)
-        stages = {name: build_stage(name, profile, tables) for name in STAGES}
+    def __init__(self, profile: Profile, stimulator: Stimulator, names: Sequence[str] = STAGES) -> None:
+        tables = compiled_tables(profile.network) if "intention" in names else {}
+        stages = {name: build_stage(name, profile, tables) for name in names}
         self.runners = {
             name: GateRunner(stage, stimulator) if name == "gate" else Runner(stage)
             for name, stage in stages.items()
@@ -41,6 +41,10 @@ class VirtualController:
             if runner.due_s(now_s) <= now_s + SLACK_S:
                 for message in runner.step(now_s):
                     self._publish(message)
+
+    def say(self, topic: str, now_s: float, body: Any) -> None:
+        """Publish as a program beside the daemon would."""
+        self._publish(self._stamper.message(topic, now_s, body))
 
     def _publish(self, sent: Message[Any]) -> None:
         """Through the wire format, so that every check on receipt is the daemon's."""

@@ -18,7 +18,7 @@ def _run_stage(process: Process) -> None:
 
         tables = msgspec.json.decode(process.launch.tables, type=dict[str, Table])
     stage = build_stage(process.name, process.profile, tables)
-    own = [name for name, topic in TOPICS.items() if topic.process == process.name]
+    own = [name for name, topic in TOPICS.items() if topic.process == process.name] or [stage.publishes]
     process.advertise(own)
     waking = [topic for topic in (stage.follows, *stage.alarms) if topic]
     urgent = Subscriber(process.runtime, waking)

@@ -1,9 +1,12 @@
 """The closed loop on the virtual clock: the world, the real stages and the real sleeve driver."""
 
+from collections.abc import Sequence
+
 from ..config.devices import Devices
 from ..config.errors import InputError
 from ..config.profile import Profile
 from ..controller.messages import Action, GateReport, Stop
+from ..controller.runner import STAGES
 from ..controller.virtual import VirtualController
 from .emulators.sleeve import in_memory
 from .forearm import STEP_S
@@ -12,14 +15,21 @@ from .world import World
 
 
 class Simulation:
-    def __init__(self, profile: Profile, scenario: Scenario, seed: int = 0, lag_s: float = 0.0) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        scenario: Scenario,
+        seed: int = 0,
+        lag_s: float = 0.0,
+        stages: Sequence[str] = STAGES,
+    ) -> None:
         if scenario.eeg:
             raise InputError("A scenario with recorded EEG runs in real time. Use `cograsp run --sim`.")
         check_fit(scenario, profile)
         self.profile = profile = profile.model_copy(update={"devices": Devices()})
         self.now_s = 0.0
         self.world = World(scenario, profile, seed, lag_s)
-        self.controller = VirtualController(profile, in_memory(self.world.sleeve, lambda: self.now_s))
+        self.controller = VirtualController(profile, in_memory(self.world.sleeve, lambda: self.now_s), stages)
         self.world.on_request = self._request
         self._steps = 0
 

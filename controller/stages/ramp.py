@@ -1,0 +1,42 @@
+"""Holds clusters back so that no pad's current, a return's included, grows faster than the limit."""
+
+import math
+from collections.abc import Iterable
+
+from ...config.limits import Limits
+from ...devices.stimulation import Cluster
+
+RISE_SHARE = 0.8  # of the limit on rise, which the gate enforces
+STEPS_PER_MA = 100  # the sleeve's resolution; currents round down
+
+
+class Ramp:
+    def __init__(self, limits: Limits) -> None:
+        self._rise_ma_per_s = RISE_SHARE * limits.rise_ma_per_s
+        self._levels: dict[int, float] = {}  # each pad's strongest pulse in the last frame
+        self.held_back = False  # whether the last frame was less than was wanted
+
+    def towards(self, wanted: Iterable[Cluster], step_s: float) -> tuple[Cluster, ...]:
+        """The next frame's clusters. Currents fall at once."""
+        before, rise_ma = self._levels, self._rise_ma_per_s * step_s
+        self._levels = levels = {}
+        self.held_back = False
+        clusters: list[Cluster] = []
+        for cluster in wanted:
+            asked, returns = dict(zip(cluster.pads, cluster.currents_ma, strict=True)), cluster.returns
+            currents = {pad: min(ma, before.get(pad, 0.0) + rise_ma) for pad, ma in asked.items()}
+            room_ma = (min(before.get(pad, 0.0) for pad in returns) + rise_ma) * len(returns)
+            scale = min(room_ma / (sum(currents.values()) or 1.0), 1.0)
+            currents = {pad: ma * scale for pad, ma in currents.items()}
+            self.held_back |= currents != asked
+            back_ma = sum(currents.values()) / len(returns)
+            for pad, ma in (*currents.items(), *((pad, back_ma) for pad in returns)):
+                if ma > levels.get(pad, 0.0):
+                    levels[pad] = ma
+            if sent := {pad: ma for pad, exact in currents.items() if (ma := _rounded_down(exact))}:
+                clusters.append(Cluster(tuple(sent), tuple(sent.values()), returns, cluster.pulse_width_us))
+        return tuple(clusters)
+
+
+def _rounded_down(current_ma: float) -> float:
+    return math.floor(current_ma * STEPS_PER_MA) / STEPS_PER_MA
