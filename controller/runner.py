@@ -93,6 +93,7 @@ class Runner:
         self._inbox: dict[str, deque[tuple[Message[Any], bool]]] = {
             topic: deque(maxlen=INBOX) for topic in stage.listens
         }
+        self._queues = [(each, TOPICS[topic].stale_s, topic) for topic, each in self._inbox.items()]
         self._newest = dict.fromkeys(stage.listens, -1)
         self._paced_by_sensor = stage.follows in SENSOR_TOPICS.values()
         self._invalid = ""
@@ -127,11 +128,12 @@ class Runner:
         stage, invalid = self.stage, self._invalid
         inputs: list[Message[Any]] = []
         trigger: Message[Any] | None = None
-        for topic, waiting in self._inbox.items():
-            oldest_s = now_s - TOPICS[topic].stale_s
+        heard: list[tuple[str, int]] = []
+        for waiting, stale_s, topic in self._queues:
             for message, urgent in waiting:
-                if urgent or oldest_s <= message.origin_s <= now_s + EARLY_S:  # no stop is too old
+                if urgent or now_s - stale_s <= message.origin_s <= now_s + EARLY_S:  # no stop is too old
                     inputs.append(message)
+                    heard.append((topic, message.seq))
                     trigger = message if topic == stage.follows else trigger
         self._schedule(now_s, trigger is not None)
         if trigger or stage.period_s:
@@ -139,16 +141,16 @@ class Runner:
                 waiting.clear()
             if invalid:
                 stage.on_invalid(invalid)
-            body, heard = stage.step(now_s, inputs), tuple([(each.topic, each.seq) for each in inputs])
+            body = stage.step(now_s, inputs)
             origin_s = trigger.origin_s if trigger else now_s
             if self._paced_by_sensor:  # a lagging sensor must not make the whole loop look dead
                 origin_s = min(max(origin_s, now_s - 2 * PERIOD_S), now_s)
         elif invalid and self._last:  # the last output carries the news down to the gate
-            body, heard, origin_s = self._last.body, (), self._last.origin_s
+            body, heard, origin_s = self._last.body, [], self._last.origin_s
         else:
             return []
         topic, self._invalid = stage.publishes, ""
-        self._last = Message(topic, self._stamper.seq(topic), now_s, origin_s, body, heard, invalid)
+        self._last = Message(topic, self._stamper.seq(topic), now_s, origin_s, body, tuple(heard), invalid)
         return [self._last]
 
     def _schedule(self, now_s: float, triggered: bool) -> None:

@@ -81,25 +81,28 @@ class JunctionTree:
         for index, step in enumerate(self._steps):
             if step.queried.size or index in needed:
                 needed |= {index, step.parent}
-        self._downward = sorted(needed - {-1}, reverse=True)
+        self._downward = dict.fromkeys(sorted(needed - {-1}, reverse=True))
 
     def posterior(self, log_ratios: Floats) -> Floats:
         """(sets, observed) log likelihood ratios, 0 for no evidence, to (sets, queried) probabilities."""
-        sets = len(log_ratios)
-        factors = np.log(
-            np.exp(log_ratios).take(self._factor_columns, 1) * self._factor_true + self._factor_false
-        )
+        sets, largest, total = len(log_ratios), np.maximum.reduce, np.add.reduce
+        factors = np.exp(log_ratios).take(self._factor_columns, 1)
+        factors *= self._factor_true
+        factors += self._factor_false
+        np.log(factors, factors)
         beliefs: list[Floats] = []
         for step in self._steps:
-            logs = factors.take(step.factor_cells, 1) @ step.spread + step.log_potential
-            beliefs.append(np.exp(logs - np.maximum.reduce(logs, 1, keepdims=True)))
-        for step, belief in zip(self._steps, beliefs, strict=True):
-            # Each belief becomes P(clique | separator); the message is scaled so that none underflows.
-            rows = belief.reshape(sets, step.separator_cells, -1)
-            message = np.add.reduce(rows, 2)
-            rows /= (message + _TINY)[:, :, None]
+            logs = factors.take(step.factor_cells, 1).dot(step.spread)
+            logs += step.log_potential
+            logs -= largest(logs, 1, keepdims=True)
+            beliefs.append(np.exp(logs, logs))
+        for index, step in enumerate(self._steps):
+            rows = beliefs[index].reshape(sets, step.separator_cells, -1)
+            message = total(rows, 2)
+            if index in self._downward:  # the belief becomes P(clique | separator)
+                rows /= (message + _TINY)[:, :, None]
             if step.parent >= 0:
-                message /= np.maximum.reduce(message, 1, keepdims=True)
+                message /= largest(message, 1, keepdims=True)  # so that none underflows
                 beliefs[step.parent] *= message.take(step.from_parent, 1)
         answer = np.empty((sets, self._answers))
         for index in self._downward:
@@ -107,10 +110,8 @@ class JunctionTree:
             if step.parent >= 0:
                 shape = sets, step.separator_cells, -1
                 rows = belief.reshape(shape)
-                rows *= np.add.reduce(beliefs[step.parent].take(step.by_separator, 1).reshape(shape), 2)[
-                    :, :, None
-                ]
-            answer[:, step.queried] = belief @ step.marginals
+                rows *= total(beliefs[step.parent].take(step.by_separator, 1).reshape(shape), 2)[:, :, None]
+            answer[:, step.queried] = belief.dot(step.marginals)
         return answer
 
 
