@@ -23,12 +23,18 @@ class Hand(Section):
     open: Activations
     grasps: dict[Name, Activations] = Field(min_length=1, max_length=16)
     """The first is chosen at the start; changing grasp goes round them in order."""
+    supports: dict[Name, tuple[Name, ...]] = {}
+    """For a grasp, the functions that shape the hand and do not press. The force loop never lowers them."""
     wrist_positions: tuple[WristPosition, ...] = Field(
         (WristPosition(pronation_deg=0),), min_length=1, max_length=8
     )
     """The first is taken at rest; rotating goes round them in order."""
     move_s: float = Field(default=0.5, ge=0.2, le=5)
     """About how long an activation takes from 0 to 1."""
+    wrist_loop: bool = False
+    """Whether the IMUs correct a position's activations until the wrist is at its angle."""
+    trim_step: float = Field(default=0.12, ge=0.02, le=0.25)
+    """The share by which one trim firms the grip. Three are allowed either way, until the hand lets go."""
 
     def problems(self, functions: Collection[str]) -> Iterator[Problem]:
         postures: list[tuple[Where, Activations]] = [(("open",), self.open)]
@@ -41,6 +47,12 @@ class Hand(Section):
             for name in posture:
                 if name not in functions:
                     yield (*where, name), f"the sleeve has no function {name!r}. {suggest(name, functions)}"
+        for grasp, names in self.supports.items():
+            if grasp not in self.grasps:
+                yield ("supports", grasp), f"there is no such grasp. {suggest(grasp, self.grasps)}"
+            for index, name in enumerate(names):
+                if name not in (own := self.grasps.get(grasp, names)):
+                    yield ("supports", grasp, index), f"the grasp has no {name!r}. {suggest(name, own)}"
 
 
 class TaggedObject(Section):
@@ -48,5 +60,7 @@ class TaggedObject(Section):
     grasp: Name
     effort: Fraction = 1.0
     """Scales the grasp's activations: less for what is fragile."""
+    grip_n: float | None = Field(default=None, ge=2, le=120)
+    """The force to hold it with, while its tag measures that. Null holds it at `effort`, open loop."""
     max_force_n: float | None = Field(default=None, gt=0, le=150)
     """More force on this object during a grasp is an emergency stop."""

@@ -40,6 +40,8 @@ class Transition(Section):
     """Any of these ends the countdown."""
     cancelled_to: Name | None = None
     """The state after a cancel, or null to stay."""
+    trim: Literal["firmer", "gentler"] | None = None
+    """Taking it changes the force of the grasp by `hand.trim_step`."""
 
 
 class Machine(Section):

@@ -30,6 +30,7 @@ FAULTS = {
     "tags_lost": Fault(False, "An object's tag is not heard. Choose the grasp yourself."),
     "force_lost": Fault(False, "Grip force is not measured. Watch what you hold."),
     "imus_lost": Fault(False, "The wrist angle is not measured, so the wrist will only turn back."),
+    "grip_failing": Fault(False, "The grip cannot get any firmer. Put the object down."),
     "time_limit": Fault(False, "The muscles need a pause. Put the object down: the hand will open."),
     "topic_slow": Fault(False, "The hand may answer slowly: some signals come too seldom."),
     "recorder_gap": Fault(False, "Part of this use is not being recorded."),

@@ -31,6 +31,7 @@ class Context(Struct, frozen=True):
     grip_force_n: Annotated[float, Meta(ge=-1e4, le=1e4)] | None = None
     object: str | None = None  # the tagged object at hand
     soft_faults: tuple[str, ...] = ()
+    angle_repeats: bool = False  # the wrist's IMU repeats itself: it is at rest, or stuck
 
 
 class Observation(Struct, frozen=True):
@@ -74,11 +75,13 @@ class Action(Struct, frozen=True):
     decisions: int  # how often a command has been acted on
     transition: str  # the one that was last taken, counted down or cancelled
     context: Context
+    trim: Annotated[float, Meta(ge=0.5, le=2)] = 1.0  # what the wearer has multiplied the force by
 
 
 class Drive(Struct, frozen=True):
     activations: dict[str, Unit]  # by function; those at zero are left out
     context: Context
+    target_force_n: Annotated[float, Meta(ge=0, le=150)] | None = None  # None in open loop
 
 
 class Operator(Struct, frozen=True):

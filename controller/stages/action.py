@@ -14,6 +14,8 @@ from .dynamics import settling_s
 
 WARNING_S = 10.0  # notice that the hand will open for a pause
 GRIPPED_N = 1.0
+UNSEEN_S = 0.35  # an IMU that still repeats itself this long into a turn is stuck
+MAX_TRIMS = 3
 MARGIN_S = 0.5  # between our count of continuous stimulation and the gate's
 
 
@@ -52,6 +54,8 @@ class ActionMachine(Stage):
         self._chosen = self._grasp = next(iter(profile.hand.grasps))
         self._object: str | None = None
         self._wrist_position = 0
+        self._trims = 0
+        self._imus_stuck = False
         self._busy_since_s: float | None = None
         self._busy_until_s = NEVER
 
@@ -74,12 +78,22 @@ class ActionMachine(Stage):
                 self._decide("")
         else:
             self._advance(now_s, intent)
-        turning = self._spec.states[self._model.state].on_entry == "next_wrist_position"
-        if turning and "imus_lost" in intent.context.soft_faults:
-            self._wrist_position = 0  # unseen, the pads could miss their muscles and drop the object
-        self._select_grasp(intent.context)
+        context = self._watch_turn(now_s, intent.context)
+        self._select_grasp(context)
         self._track_use(now_s)
-        return self._report(now_s, intent.context)
+        return self._report(now_s, context)
+
+    def _watch_turn(self, now_s: float, context: Context) -> Context:
+        """A turn that the IMUs do not follow is taken back: the pads could miss their muscles."""
+        turning = self._spec.states[self._model.state].on_entry == "next_wrist_position"
+        unseen = turning and now_s - self._entered_s > UNSEEN_S
+        self._imus_stuck = context.angle_repeats and (self._imus_stuck or unseen)
+        if self._imus_stuck and "imus_lost" not in context.soft_faults:
+            faults = (*context.soft_faults, "imus_lost")
+            context = msgspec.structs.replace(context, pronation_deg=None, soft_faults=faults)
+        if turning and "imus_lost" in context.soft_faults:
+            self._wrist_position = 0
+        return context
 
     def _advance(self, now_s: float, intent: Intent) -> None:
         state = self._spec.states[self._model.state]
@@ -94,6 +108,8 @@ class ActionMachine(Stage):
         elif exhausted:
             self._pending = None
         if self._pending and now_s >= self._pending[1]:
+            if trim := self._pending[0].transition.trim:
+                self._trims = min(max(self._trims + (1 if trim == "firmer" else -1), -MAX_TRIMS), MAX_TRIMS)
             self._fire(f"take {self._pending[0].name}", now_s)
         state = self._spec.states[self._model.state]
         if not self._pending and state.after_s is not None and now_s - self._entered_s >= state.after_s:
@@ -139,6 +155,8 @@ class ActionMachine(Stage):
     def _select_grasp(self, context: Context) -> None:
         """An object that comes to hand selects its grasp; the wearer can then change it."""
         posture, at_hand = self._spec.states[self._model.state].posture, context.object
+        if posture != "grasp":
+            self._trims = 0
         if posture == "grasp":
             if self._object is None and (context.grip_force_n or 0.0) > GRIPPED_N:
                 self._object = at_hand  # too late for its grasp, but not for its effort
@@ -184,4 +202,5 @@ class ActionMachine(Stage):
             decisions=self._decisions,
             transition=self._transition,
             context=context,
+            trim=(1 + self._profile.hand.trim_step) ** self._trims,
         )

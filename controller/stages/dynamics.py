@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from ...config.hand import Hand
 from ...config.profile import Profile
-from ...models.wrist import WristReckoning
+from ...models.grip import START, GripLoop
+from ...models.wrist import WristLoop, WristReckoning
 from ..messages import NEVER, Action, Drive
 from .base import Inputs, Stage
 
@@ -17,6 +18,8 @@ NEGLIGIBLE = 0.001
 BLIND_GRIP = 1.35  # on a wrist that is turned by guesswork, the pads are off their muscles
 BLIND_FORCE = 1.6  # the most that this multiplies the force by; it must not reach the force stop
 TURNED_DEG = 2.0
+BELOW_STOP = 0.7  # no target is nearer than this to a force that stops the hand
+BRACE, BRACE_S = 1.25, 1.5  # what is not fragile is held more firmly in a turn, as the muscles slide
 
 
 def settling_s(hand: Hand) -> float:
@@ -46,7 +49,12 @@ class Dynamics(Stage):
         self._stopped = True
         self._stepped_s = NEVER
         self._angle_deg = profile.hand.wrist_positions[0].pronation_deg
-        self._wrist = WristReckoning(profile.hand.wrist_positions)
+        self._turn = WristLoop(profile.hand.wrist_positions)
+        self._wrist = WristReckoning(profile.hand.wrist_positions, self._turn.gains)
+        self._position, self._turned_s = 0, NEVER
+        self._grip: GripLoop | None = None
+        self._target_n: float | None = None
+        self._settled: dict[tuple[str | None, str], float] = {}  # by object and grasp, the last effort
 
     def step(self, now_s: float, inputs: Inputs) -> Drive:
         for message in inputs:
@@ -57,13 +65,24 @@ class Dynamics(Stage):
         action = self._action
         assert action is not None
         step_s, self._stepped_s = min(now_s - self._stepped_s, MAX_STEP_S), now_s
+        context = action.context
+        measured_deg = None if context.angle_repeats else context.pronation_deg
+        if action.wrist_position != self._position:
+            self._position, self._turned_s = action.wrist_position, now_s
+        if self._stopped or action.posture != "grasp":
+            self._peak_n, self._grip, self._target_n = 0.0, None, None
         if self._stopped:
-            self._motions = {name: _Motion() for name in self._motions}
-        activations = {} if self._stopped else self._move(step_s / self._hand.move_s, self._targets(action))
-        self._angle_deg = self._wrist.update(
-            step_s, action.wrist_position, activations, action.context.pronation_deg
-        )
-        return Drive(activations, replace(action.context, pronation_deg=self._angle_deg))
+            self._motions, activations = {name: _Motion() for name in self._motions}, {}
+        else:
+            if self._hand.wrist_loop:
+                self._turn.update(step_s, action.wrist_position, measured_deg)
+            activations = self._move(step_s / self._hand.move_s, self._targets(step_s, action))
+        if context.angle_repeats and now_s - self._turned_s > BRACE_S:
+            measured_deg = context.pronation_deg  # with no turn under way, it may well be at rest
+        self._angle_deg = self._wrist.update(step_s, action.wrist_position, activations, measured_deg)
+        failing = ("grip_failing",) if self._grip and self._grip.failing else ()
+        context = replace(context, pronation_deg=self._angle_deg, soft_faults=context.soft_faults + failing)
+        return Drive(activations, context, self._target_n)
 
     def _move(self, moves: float, targets: dict[str, float]) -> dict[str, float]:
         follow = -math.expm1(-moves / SMOOTHING)
@@ -79,25 +98,51 @@ class Dynamics(Stage):
                 activations[name] = min(motion.level, 1.0)
         return activations
 
-    def _targets(self, action: Action) -> dict[str, float]:
-        if action.posture != "grasp":
-            self._peak_n = 0.0
+    def _targets(self, step_s: float, action: Action) -> dict[str, float]:
         if action.posture == "relaxed":
             return {}
         if action.posture == "open":
             targets = dict(self._hand.open)
         else:
-            effort = self._effort(action)
+            open_loop = self._open_loop_effort(action) * action.trim
+            effort = self._effort(step_s, action, open_loop)
+            support = max(effort, open_loop * (self._grip.tiredness if self._grip else 1.0))
+            supports = self._hand.supports.get(action.grasp, ())
             targets = {
-                name: min(level * effort, 1.0) for name, level in self._hand.grasps[action.grasp].items()
+                name: min(level * (support if name in supports else effort), 1.0)
+                for name, level in self._hand.grasps[action.grasp].items()
             }
-        return targets | self._hand.wrist_positions[action.wrist_position].activations
+        gain = self._turn.gains[action.wrist_position]
+        for name, level in self._hand.wrist_positions[action.wrist_position].activations.items():
+            targets[name] = level * gain
+        return targets
 
-    def _effort(self, action: Action) -> float:
+    def _effort(self, step_s: float, action: Action, open_loop: float) -> float:
+        thing, context = self._objects.get(action.object or ""), action.context
+        if thing is None or thing.grip_n is None:
+            return open_loop
+        force_n = context.grip_force_n if context.object == action.object else None
+        key = action.object, action.grasp
+        if self._grip is None:
+            start = min(self._settled.get(key, START * open_loop), open_loop)
+            self._grip = GripLoop(open_loop if force_n is None else start)
+        brace = BRACE if self._stepped_s - self._turned_s < BRACE_S and not thing.max_force_n else 1.0
+        stop_n = min(self._max_force_n, thing.max_force_n or self._max_force_n)
+        target_n = min(thing.grip_n * action.trim * brace, BELOW_STOP * stop_n)
+        self._target_n = None if force_n is None else target_n
+        most = 1 / (max(self._hand.grasps[action.grasp].values(), default=0.0) or 1.0)
+        effort = self._grip.update(step_s, force_n, target_n, open_loop, most)
+        if self._grip.settled is not None:
+            self._settled[key] = self._grip.settled
+        return effort
+
+    def _open_loop_effort(self, action: Action) -> float:
         turned = abs(self._angle_deg - self._hand.wrist_positions[0].pronation_deg) > TURNED_DEG
         if not turned or action.context.pronation_deg is not None:
             self._peak_n = max(self._peak_n, action.context.grip_force_n or 0.0)
             return action.effort
         thing = self._objects.get(action.object or "")
         fragile = action.effort < 1 or (thing is not None and thing.max_force_n is not None)
-        return action.effort if fragile or BLIND_FORCE * self._peak_n > self._max_force_n else BLIND_GRIP
+        unknown = self._grip is not None  # the loop has kept the force under what this effort gives
+        too_strong = unknown or BLIND_FORCE * self._peak_n > self._max_force_n
+        return action.effort if fragile or too_strong else BLIND_GRIP

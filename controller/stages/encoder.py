@@ -68,7 +68,8 @@ class Encoder(Stage):
         events = {name: seen for name, event, observe in self._events if (seen := observe(now_s, event))}
         pronation_deg, force = self._arm.pronation_deg(now_s), self._force()
         faults = self._soft_faults(now_s, pronation_deg)
-        return Evidence(events, Context(pronation_deg, force and force[0], self._at_hand(now_s), faults))
+        context = Context(pronation_deg, force and force[0], self._at_hand(now_s), faults, self._arm.repeats)
+        return Evidence(events, context)
 
     def _update_lock(self, now_s: float) -> None:
         if lock := self._lock and self._observe_held(now_s, self._lock):

@@ -89,10 +89,10 @@ class EmergencyStop(Stage):
         if reading.tag not in self._objects:
             return []
         name, own_limit_n = self._objects[reading.tag]
-        limit_n = self._max_force_n
-        if self._action and name in (self._action.object, self._action.context.object):
+        limit_n, action = self._max_force_n, self._action  # a fitting has no action, and any grip counts
+        if action is None or name in (action.object, action.context.object):
             limit_n = min(limit_n, own_limit_n or limit_n)
-        if not (self._action and self._action.posture == "grasp" and reading.force_n > limit_n):
+        if reading.force_n <= limit_n or (action and action.posture != "grasp"):
             self._overloaded.discard(name)
         elif name in self._overloaded:
             return [("excess_force", f"{reading.force_n:.0f} N on {name}, limit {limit_n:g} N")]

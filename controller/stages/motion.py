@@ -13,6 +13,7 @@ from ..topics import TOPICS
 SMOOTHING_S = 0.12
 STUCK_DPS = 5.0  # a sensor at rest may repeat itself; one that is turning never does
 ANGLE_S = 0.08  # a turning wrist soon leaves an older angle behind
+JUMP_G = 0.2  # a sensor that wakes this far from where it was had not been at rest
 SHAKE_SWINGS = 4
 SHAKE_WINDOW_S = 1.5
 
@@ -20,7 +21,9 @@ SHAKE_WINDOW_S = 1.5
 class ArmMotion:
     def __init__(self, settings: Imus, profile: Profile) -> None:
         self._settings = settings
-        self._wrist = WristTracker(profile.devices.imus)
+        self._wiring = profile.devices.imus
+        self._wrist = WristTracker(self._wiring)
+        self._changed_s = NEVER  # when the wrist's sample last did
         self._site_heard_s = {"elbow": NEVER, "wrist": NEVER}
         self._last: dict[str, tuple[Vector, Vector]] = {}
         self._speed_dps = 0.0
@@ -32,8 +35,13 @@ class ArmMotion:
 
     def update(self, time_s: float, reading: ImuReading) -> None:
         speed_dps, sample = math.hypot(*reading.gyro_dps), (reading.gyro_dps, reading.accel_g)
-        if sample == self._last.get(reading.site) and speed_dps > STUCK_DPS:
+        last = self._last.get(reading.site)
+        if sample == last and speed_dps > STUCK_DPS:
             return
+        if sample != last and reading.site == "wrist":
+            if last and self.repeats and math.dist(last[1], reading.accel_g) > JUMP_G:
+                self._wrist = WristTracker(self._wiring)
+            self._changed_s = time_s
         self._last[reading.site] = sample
         self._wrist.update(reading.site, reading.time_s, reading.gyro_dps, reading.accel_g)
         self._site_heard_s[reading.site] = time_s
@@ -61,6 +69,10 @@ class ArmMotion:
     def moving(self) -> float:
         odds = (self._speed_dps / self._settings.moving_dps) ** 6
         return odds / (1 + odds)
+
+    @property
+    def repeats(self) -> bool:
+        return self._site_heard_s["wrist"] - self._changed_s > ANGLE_S
 
     def pronation_deg(self, now_s: float) -> float | None:
         is_current = now_s - min(self._site_heard_s.values()) <= ANGLE_S

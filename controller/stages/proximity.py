@@ -13,6 +13,7 @@ SMOOTHING_S = 0.4
 BIAS_DB = 2.0  # what averaging cannot remove: the tag's orientation, the arm's shadow
 SWITCH_DB = 3.0  # by how much another object must be stronger to take over
 MISSED_S = 30.0  # how long an object whose tag fell silent may still be at hand
+LIVELY = 0.5  # a tag whose signal has changed in this share of its readings is known to scatter
 FOUND, GONE = 0.7, 0.2  # probabilities at which an object comes to hand, and leaves it
 
 
@@ -33,11 +34,12 @@ class Proximity:
         self._names = {thing.tag: name for name, thing in objects.items()}
         self._edge_db = -20 * math.log10(settings.near_m)  # free-space loss, relative to 1 m
         self._tracks: dict[str, _Track] = {}  # only those heard lately
+        self._last: dict[str, tuple[float, float]] = {}  # each one's signal, and how often that changes
         self.missed: tuple[str, float] | None = None  # the object that fell silent at hand, and when
         self.object: str | None = None
 
     def update(self, time_s: float, reading: TagReading) -> None:
-        if (name := self._names.get(reading.tag)) is None:
+        if (name := self._names.get(reading.tag)) is None or self._is_stuck(name, reading.rssi_dbm):
             return
         power_dbm = reading.power_at_1m_dbm or self._settings.power_at_1m_dbm
         track = self._tracks.setdefault(name, _Track(time_s))
@@ -56,6 +58,14 @@ class Proximity:
                 self.object = name
         if self.missed and (self.object or name == self.missed[0]):
             self.missed = None
+
+    def _is_stuck(self, name: str, rssi_dbm: float) -> bool:
+        """From a tag that scatters, the same value again is no second opinion. Kept up, it is silence."""
+        last_dbm, changing = self._last.get(name, (rssi_dbm, 0.0))
+        if rssi_dbm == last_dbm and changing > LIVELY:
+            return True
+        self._last[name] = rssi_dbm, changing + 0.3 * ((rssi_dbm != last_dbm) - changing)
+        return False
 
     def expire(self, now_s: float) -> None:
         oldest_s = now_s - TOPICS["tag"].stale_s

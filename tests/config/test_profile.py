@@ -201,3 +201,12 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
 def test_an_object_called_driver_is_added_to_the_others():
     profile = parse_profile({"objects": {"driver": {"tag": "address:AA:BB:CC:DD:EE:01", "grasp": "palmar"}}})
     assert profile.objects.keys() == {"driver", *load_profile().objects}
+
+
+def test_a_short_profile_that_fitted_the_first_release_still_opens():
+    no_flick = {"events": {"flick_forward": None}, "network": {"nodes": {"flick_forward": None}}}
+    profile = parse_profile(
+        {**no_flick, "machine": {"transitions": {"flick_grasp": None, "flick_close": None}}}
+    )
+    assert "flick_forward" not in profile.events
+    assert (profile.hand.wrist_loop, parse_profile({}).hand.wrist_loop) == (False, True)

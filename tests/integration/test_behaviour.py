@@ -32,7 +32,8 @@ def test_a_tagged_object_selects_its_grasp_and_is_held_and_released(bench, name,
 
 
 def test_a_fragile_object_gets_a_gentler_grip():
-    benches = {name: Bench(PROFILE) for name in ("cup", "paper_cup")}
+    open_loop = parse_profile({"objects": {"cup": {"grip_n": None}, "paper_cup": {"grip_n": None}}})
+    benches = {name: Bench(open_loop) for name in ("cup", "paper_cup")}
     for name, bench in benches.items():
         bench.enter("holding", at=name)
     assert benches["paper_cup"].world.grip.force_n < 0.6 * benches["cup"].world.grip.force_n

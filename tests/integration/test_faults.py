@@ -238,3 +238,42 @@ def test_a_cue_does_not_close_the_hand_once_the_bci_that_could_open_it_is_lost()
     bench.reach("cup")
     bench.run(9)
     assert bench.states == ["rest", "cued", "rest"]
+
+
+def stick(bench, topic):
+    """Each sensor on the topic repeats its next reading, with fresh stamps."""
+    first = {}
+
+    def channel(sent):
+        if sent.topic != topic:
+            return [sent]
+        body = first.setdefault(getattr(sent.body, "site", None) or sent.body.tag, sent.body)
+        return [replace(sent, body=replace(body, time_s=sent.body.time_s))]
+
+    bench.controller.channel = channel
+
+
+def test_imus_that_are_stuck_at_rest_are_found_out_by_a_turn():
+    bench = Bench(PROFILE, seed=22)
+    bench.enter("holding", at="bottle")
+    stick(bench, "imu")
+    bench.run(1)
+    assert bench.action.context.soft_faults == ()  # a sensor at rest may repeat itself
+    bench.flick("up")
+    bench.run(2.5)
+    assert bench.action.context.soft_faults == ("imus_lost",)
+    assert bench.world.hand.pronation_deg < 5
+    bench.controller.channel = None
+    bench.run(0.2)
+    assert (bench.action.context.soft_faults, bench.world.grip.lifted) == ((), True)
+
+
+def test_a_force_that_is_stuck_too_high_does_not_loosen_the_grip():
+    bench = Bench(PROFILE)
+    bench.enter("holding", at="bottle")
+    bench.controller.channel = lambda sent: [
+        replace(sent, body=replace(sent.body, force_n=50.0)) if sent.topic == "force" else sent
+    ]
+    bench.run(4)
+    assert bench.world.grip.lifted
+    assert bench.world.grip.force_n > 20

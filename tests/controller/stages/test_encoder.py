@@ -116,3 +116,12 @@ def test_one_lucky_reading_does_not_put_an_object_at_hand():
     proximity = Proximity(Tags(), PROFILE.objects)
     proximity.update(0.0, TagReading(0.0, PROFILE.objects["cup"].tag, -33.0))
     assert proximity.near(None)[0] < 0.3
+
+
+@pytest.mark.parametrize(("before", "believed"), [((-50, -55, -48, -53), False), ((-55,) * 4, True)])
+def test_a_tag_that_scattered_and_now_repeats_itself_is_stuck(before, believed):
+    proximity = Proximity(Tags(), PROFILE.objects)
+    for step, rssi_dbm in enumerate((*before, *(-36,) * 30)):
+        proximity.update(step / 10, TagReading(step / 10, PROFILE.objects["cup"].tag, rssi_dbm))
+        proximity.expire(step / 10)
+    assert (proximity.object == "cup", proximity.lost) == (believed, not believed)

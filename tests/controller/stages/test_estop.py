@@ -143,7 +143,6 @@ def test_an_invalid_message_latches_once():
         ("cup", (60.0, 60.0), {"held": "cup"}, False),
         ("cup", (99, 10, 99), {}, False),
         ("cup", (99, 99), {"posture": "open"}, False),
-        ("cup", (99, 99), {"posture": None}, False),
         ("paper_cup", (24.1, 24.1), {"held": "paper_cup"}, True),
         ("paper_cup", (24.1, 24.1), {"near": "paper_cup"}, True),
         ("paper_cup", (24.1, 24.1), {"held": "cup"}, False),
@@ -186,3 +185,9 @@ def test_it_steps_for_a_press_and_by_itself():
     assert 6.0 < runner.due_s(6.0) < 6.02
     runner.offer(said("button", ButtonReading(6.0, True), 6.0))
     assert runner.due_s(6.0) <= 6.0
+
+
+@pytest.mark.parametrize(("name", "force_n", "cause"), [("cup", 60, ""), ("paper_cup", 25, "excess_force")])
+def test_in_a_fitting_any_grip_counts(name, force_n, cause):
+    rig, reading = Rig(), ForceReading(0.0, PROFILE.objects[name].tag, force_n)
+    assert [rig.step(("force", reading)).cause for _ in range(2)] == ["", cause]

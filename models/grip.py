@@ -1,0 +1,50 @@
+"""The force loop: how much effort gives the grip that is aimed at, from the force that a tag feels."""
+
+CONTACT_N = 1.0
+START = 0.6  # of the open-loop effort, so that the force comes up to its target from below
+FLOOR = 0.35  # of the open-loop effort; a tag that reads too high can take it no lower
+GAIN_PER_S = 1.0  # share of the effort, for an error as large as the target
+URGENCY = 1.5  # by how much such an error raises that gain
+SEEK_PER_S = 0.5  # of the effort, while nothing is felt
+USE_S, NEWS_S = 0.1, 0.3  # how long one reading is acted on, and how long the next may take
+WARN, CALM = 0.9, 0.82  # shares of the greatest effort at which the warning begins and ends
+WARN_S = 0.5
+
+
+class GripLoop:
+    """An integrator for one grasp. Its state is its output, and is bounded, so it cannot wind up.
+
+    Only a felt force can take the effort past the open-loop one. With no contact, no reading or a
+    reading that never changes, it rises to the open-loop effort and never falls.
+    """
+
+    def __init__(self, effort: float) -> None:
+        self.effort = effort
+        self.failing = False  # there is next to no effort left to add
+        self.settled: float | None = None  # the first effort that gave the target
+        self._force_n: float | None = None
+        self._unchanged_s = self._strained_s = self._near_s = 0.0
+
+    def update(
+        self, step_s: float, force_n: float | None, target_n: float, open_loop: float, most: float
+    ) -> float:
+        self._unchanged_s = self._unchanged_s + step_s if force_n == self._force_n else 0.0
+        self._force_n = force_n
+        if force_n is None or force_n < CONTACT_N or self._unchanged_s > NEWS_S:
+            self.effort = max(self.effort, min(self.effort + SEEK_PER_S * step_s, open_loop))
+        elif self._unchanged_s < USE_S:
+            error = max(1 - force_n / target_n, -1.0)
+            self.effort += self.effort * error * GAIN_PER_S * (1 + URGENCY * abs(error)) * step_s
+            self._near_s = self._near_s + step_s if abs(error) < 0.1 else 0.0
+            if self.settled is None and self._near_s > 0.3:
+                self.settled = self.effort
+        self.effort = min(max(self.effort, FLOOR * open_loop), most)
+        strained = force_n is not None and self.effort >= WARN * most
+        self._strained_s = self._strained_s + step_s if strained else 0.0
+        self.failing = self._strained_s > WARN_S or (self.failing and self.effort > CALM * most)
+        return self.effort
+
+    @property
+    def tiredness(self) -> float:
+        """By how much the effort has had to grow since it settled. Muscles that only support tire too."""
+        return max(self.effort / self.settled, 1.0) if self.settled else 1.0
