@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from random import Random
+from typing import Protocol
 
 from ..devices.readings import REST, BciReading
 from .forearm import STEP_S
@@ -13,6 +14,16 @@ LATENCY_S = 1.0  # from the start of an attempt to its detection
 REFRACTORY_S = 2.0
 DETECTED = 0.8  # a command's probability at a detection, true or false: nothing gives a false one away
 PRIOR_AT_REST = 0.6
+
+
+class Brain(Protocol):
+    """What the world needs of a BCI."""
+
+    def attempt(self, command: str) -> None: ...
+
+    def force(self, command: str) -> None: ...
+
+    def step(self, now_s: float) -> BciReading | None: ...
 
 
 class VirtualBci:

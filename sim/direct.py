@@ -1,13 +1,24 @@
-"""Direct control, the baseline that shared control is compared with: each detection acts at once."""
+"""The baselines that shared control is compared with. None of them weighs a command by its context."""
+
+import math
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from ..config.machine import Transition
 from ..config.profile import Profile
+from ..devices.readings import BciReading
+from .brain import Brain
 
 _MEANINGS = {"grasp": ("grasp",), "open": ("open",), "switch": ("grasp", "open")}
 
 
-def direct_control(profile: Profile) -> Profile:
-    """For the simulator only: a profile on disk must leave rest by an intention, and this does not."""
+def direct_control(profile: Profile, counts_down: bool = False) -> Profile:
+    """Each detection acts at once, or with `counts_down` after the countdown of the profile's `release`.
+
+    A tag still selects the grasp. For the simulator only: a profile on disk must leave rest by an
+    intention, and this does not.
+    """
     machine = profile.machine
     commands = {name for name, event in profile.events.items() if event.is_command}
     transitions = {
@@ -19,8 +30,49 @@ def direct_control(profile: Profile) -> Profile:
     opening = [
         name for name, state in machine.states.items() if state.posture == "open" and state.then in holding
     ]
+    model = machine.transitions.get("release") if counts_down else None
+    countdown_s, cancel = (model.countdown_s, model.cancel) if model else (0.0, {})
     for name, event in profile.events.items():
         for meaning in _MEANINGS.get(event.command, ()) if event.kind == "bci" and opening else ():
             sources, to = ((machine.rest,), opening[0]) if meaning == "grasp" else (holding, machine.release)
-            transitions[f"{name}_{meaning}"] = Transition(sources=sources, to=to, when={name: 0.7}, dwell_s=0)
+            transitions[f"{name}_{meaning}"] = Transition(
+                sources=sources, to=to, when={name: 0.7}, dwell_s=0, countdown_s=countdown_s, cancel=cancel
+            )
     return profile.model_copy(update={"machine": machine.model_copy(update={"transitions": transitions})})
+
+
+class Debounce(NamedTuple):
+    twice_within_s: float = 0.0  # a command counts only if it repeats so soon; 0 lets the first count
+    deaf_s: float = 0.0  # after each movement of the hand begins
+
+
+class DebouncedBci:
+    """Passes on only those detections of another BCI that survive a debounce."""
+
+    def __init__(self, bci: Brain, debounce: Debounce) -> None:
+        self._bci, self._debounce = bci, debounce
+        self._first_s: dict[str, float] = {}
+        self.moved_s = -math.inf
+
+    def attempt(self, command: str) -> None:
+        self._bci.attempt(command)
+
+    def force(self, command: str) -> None:
+        self._bci.force(command)
+
+    def step(self, now_s: float) -> BciReading | None:
+        reading = self._bci.step(now_s)
+        if reading is None or not reading.detected:
+            return reading
+        return replace(
+            reading, detected=tuple(name for name in reading.detected if self._passes(name, now_s))
+        )
+
+    def _passes(self, command: str, now_s: float) -> bool:
+        twice_within_s, deaf_s = self._debounce
+        if now_s - self.moved_s < deaf_s:
+            return False
+        if not twice_within_s or now_s - self._first_s.pop(command, -math.inf) <= twice_within_s:
+            return True
+        self._first_s[command] = now_s
+        return False

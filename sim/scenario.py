@@ -19,6 +19,8 @@ FORMAT_VERSION = 1
 _SHIPPED = Path(__file__).with_name("scenarios")
 
 Metres = Annotated[float, Field(ge=-10, le=10)]
+Duration = Annotated[float, Field(ge=0, le=3600)]
+Span = tuple[Duration, Duration]  # a time is drawn evenly between the two
 
 
 class Thing(Section):
@@ -47,12 +49,45 @@ class BciQuality(Section):
     """The time constant with which the wearer tires, or null for never."""
 
 
+class Routine(Section):
+    """How the wearer spends the day. A fraction is the share of tasks in which it happens."""
+
+    idles: Fraction = 0.0
+    """A long spell of doing nothing comes first, and not only a pause."""
+    idle_s: Span = (10.0, 60.0)
+    stays: Fraction = 0.0
+    """Until the task begins, the hand stays at the last object."""
+    leans: Fraction = 0.0
+    """If it does not stay, it goes to rest at an object, and not at its own place."""
+    changes_mind: Fraction = 0.0
+    """They first go to another object, and try to grasp it for a moment."""
+    reaches_past: Fraction = 0.0
+    """The hand goes by way of another object, and hesitates there."""
+    anticipates: Fraction = 0.0
+    """They begin trying to grasp in the middle of the reach."""
+    only_moves: Fraction = 0.0
+    """The object is not used, but put down somewhere else."""
+    most_stops: int = Field(default=1, ge=1, le=20)
+    """Using an object takes from one to so many stops in the air."""
+    holds_long: Fraction = 0.0
+    """One of those stops is a long one."""
+    long_hold_s: Span = (20.0, 60.0)
+    lingers: Fraction = 0.0
+    """With the object back on the table, they keep hold of it for a while."""
+    linger_s: Span = (5.0, 20.0)
+
+
 class Wearer(Section):
     works: bool = True
     """Whether they go round the objects by themselves, or do only what the script says."""
     reaction_s: float = Field(default=0.35, ge=0.1, le=3)
     patience_s: float = Field(default=40.0, ge=1, le=600)
     """How long they try one command before they give the object up."""
+    tries: int = Field(default=1, ge=1, le=20)
+    """How often they close the hand on an object that will not lift, before they give it up."""
+    overlooks: Fraction = 0.0
+    """The share of unwanted countdowns that they never notice."""
+    routine: Routine = Routine()
     bci: BciQuality = BciQuality()
     forearm_variation: float = Field(default=1.0, ge=0, le=3)
     """0 is the typical forearm, which the shipped profiles fit."""

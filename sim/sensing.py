@@ -19,10 +19,13 @@ FORCE_NOISE_N = 0.15
 
 
 class Sensing:
-    def __init__(self, things: Mapping[str, Thing], random: Random) -> None:
+    def __init__(self, things: Mapping[str, Thing], places: Mapping[str, complex], random: Random) -> None:
         self._random = random
+        self._places = places
         self._tagged = [
-            (thing.tag, thing, random.gauss(0, TAG_BIAS_DB)) for thing in things.values() if thing.tag
+            (name, thing.tag, thing, random.gauss(0, TAG_BIAS_DB))
+            for name, thing in things.items()
+            if thing.tag
         ]
         self._bias = [random.gauss(0, GYRO_BIAS_DPS) for _ in range(6)]
 
@@ -54,16 +57,17 @@ class Sensing:
 
     def tags(self, now_s: float, step: int, arm: Arm, grip: Grip | None) -> list[Reading]:
         readings: list[Reading] = []
-        for tag, thing, bias_db in self._tagged[step % STEPS_PER_ADVERTISEMENT :: STEPS_PER_ADVERTISEMENT]:
+        advertising = self._tagged[step % STEPS_PER_ADVERTISEMENT :: STEPS_PER_ADVERTISEMENT]
+        for name, tag, thing, bias_db in advertising:
             carried = grip is not None and grip.thing is thing and grip.lifted
-            distance_m = math.hypot(0 if carried else abs(complex(*thing.at_m) - arm.position), RECEIVER_M)
+            distance_m = math.hypot(0 if carried else abs(self._places[name] - arm.position), RECEIVER_M)
             rssi_dbm = self._random.gauss(POWER_AT_1M_DBM + bias_db - 20 * math.log10(distance_m), SCATTER_DB)
             readings.append(TagReading(now_s, tag, float(round(rssi_dbm)), POWER_AT_1M_DBM))
         return readings
 
     def forces(self, now_s: float, step: int, grip: Grip | None) -> list[Reading]:
         readings: list[Reading] = []
-        for tag, thing, _ in self._tagged[step % STEPS_PER_FORCE :: STEPS_PER_FORCE]:
+        for _, tag, thing, _ in self._tagged[step % STEPS_PER_FORCE :: STEPS_PER_FORCE]:
             force_n = grip.force_n if grip and grip.thing is thing else 0.0
             readings.append(ForceReading(now_s, tag, self._random.gauss(force_n, FORCE_NOISE_N)))
         return readings

@@ -1,45 +1,68 @@
-"""A virtual wearer: they go round the objects, try again when missed, and cancel what they did not mean.
+"""A virtual wearer: they run their errands, try again when missed, and undo what they did not mean.
 
-They know only what a person would: their own body, and the feedback that the controller shows.
+They know only what a person would: their own body, what they see, and the controller's feedback.
+They behave alike under every policy.
 """
 
+import math
 from collections.abc import Callable, Generator, Iterator
 from random import Random
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..config.machine import STOPPED
 from ..config.profile import Profile
 from ..controller.messages import Action
-from .arm import SHAKE, WAVE
+from .arm import REACH_S, SHAKE, WAVE
 from .forearm import STEP_S
+from .hand import Grip
+from .judge import serves
+from .routine import Errand
 
 if TYPE_CHECKING:
     from .world import World
 
-FLICKS = {"grasp": "forward", "open": "back", "rotate": "up", "change": "up", "cancel": "down"}
+FLICKS = {"grasp": "forward", "release": "back", "rotate": "up", "change": "up", "cancel": "down"}
+THOUGHTS = {"release": "open"}
 FLICK_EVERY_S, ATTEMPT_EVERY_S, SHAKE_EVERY_S = 1.5, 2.5, 3.0
-CARRY_M = 0.2
+FIRMS_S, CLEARS_S = 1.2, 0.8  # how long they wait for the hand to close, and to open
 
 Doing = Generator[None, None, bool]
 
 
+class Outcome(NamedTuple):
+    name: str
+    completed: bool
+    time_s: float  # from setting out to letting go
+    use_s: float  # the part of that in which they chose to hold the object still
+
+
 class VirtualWearer:
-    def __init__(self, world: "World", profile: Profile, random: Random) -> None:
+    def __init__(self, world: "World", profile: Profile, errands: Iterator[Errand], random: Random) -> None:
         self._world = world
         self._random = random
         self._habits = world.scenario.wearer
-        self._states = profile.machine.states
+        self._machine = profile.machine
         self._has_joystick = profile.sensors.joystick is not None
         known = [event.command for event in profile.events.values() if event.kind == "bci"]
         # The published detector has two classes. With one command, that one is a switch.
         self.bci_commands = [name for name in ("grasp", "open") if name in known] or known[:1]
         self._has_bci = profile.sensors.bci is not None and bool(known)
-        self._life = self._live()
+        self._life = self._live(errands)
         self._seen: Action
-        self._wanted = "nothing"  # the command that they would like carried out
-        self._noticed_s: float | None = None
-        self._cancelled = -1
+        self._countdown = -1  # the decision behind the last unwanted one
+        self._notices_s = math.inf
+        self._objects = False
+        self._use_s = 0.0
+        self.goal: str | None = None  # a key of FLICKS, from the wish until it is met or given up
         self.doing = "resting"
+        self.outcomes: list[Outcome] = []
+
+    @property
+    def wants(self) -> str | None:
+        """What they wish the hand would begin to do now."""
+        if self._objects:
+            return "cancel"
+        return None if self.goal == "grasp" and self._closes_by_itself() else self.goal
 
     def step(self, action: Action) -> None:
         self._seen = action
@@ -47,85 +70,128 @@ class VirtualWearer:
             self._watch_countdown(action)
             next(self._life)
 
-    def _live(self) -> Iterator[None]:
-        names, counts = list(self._world.scenario.objects), self._world.counts
-        while True:
-            self._random.shuffle(names)
-            for name in names:
-                self.doing = "resting"
-                yield from self._wait(self._random.uniform(0.5, 2.0))
-                completed = yield from self._task(name)
-                yield from self._let_go()
-                counts["tasks"] += 1
-                counts["completed"] += completed
-                self._world.reach(None)
-                yield from self._arrive()
+    def _live(self, errands: Iterator[Errand]) -> Iterator[None]:
+        world = self._world
+        for errand in errands:
+            yield from self._idle(*errand.idle)
+            began_s, self._use_s = world.time_s, 0.0
+            yield from self._detours(errand)
+            grip = yield from self._pick_up(errand)
+            world.places[errand.name] = errand.put_at  # if they fail, a helper puts it there
+            completed = grip is not None and (yield from self._use(errand, grip))
+            self.outcomes.append(Outcome(errand.name, completed, world.time_s - began_s, self._use_s))
+            world.counts["tasks"] += 1
+            world.counts["completed"] += completed
 
-    def _task(self, name: str) -> Doing:
-        world, thing = self._world, self._world.scenario.objects[name]
-        self.doing = f"reaching for the {name}"
-        world.reach(name)
-        yield from self._arrive()
-        yield from self._wait(self._habits.reaction_s)
-        if world.grip and not world.grip.force_n:  # the hand may have closed on the way
+    def _idle(self, beside: str | None, for_s: float) -> Iterator[None]:
+        self.doing = "resting"
+        if beside is None or beside != self._world.at:
+            yield from self._go(beside)
+        end_s = self._world.time_s + for_s
+        while self._world.time_s < end_s:
+            if self._is_closed():
+                yield from self._wait(self._habits.reaction_s)
+                yield from self._let_go(end_s - self._world.time_s)
+                self.doing = "resting"
+            yield
+
+    def _detours(self, errand: Errand) -> Iterator[None]:
+        if visit := errand.first_choice:
             yield from self._let_go()
-        self.doing = f"grasping the {name}"
-        if self._uses_joystick and self._seen.posture != "grasp":
-            yield from self._command("change", lambda: self._seen.grasp == thing.grasp)
-        if not (yield from self._command("grasp", lambda: self._seen.posture == "grasp")):
-            return False
-        yield from self._wait(1.2)
-        world.lift(True)
-        grip = world.grip
-        if grip is None or not grip.lifted:
-            return False
-        self.doing = f"using the {name}"
-        place = complex(*thing.at_m)
-        world.arm.move_to(place * (1 - min(CARRY_M / (abs(place) or 1.0), 1.0)))
-        yield from self._arrive()
-        turns = thing.turn and self._uses_joystick
-        if turns:
-            yield from self._command("rotate", lambda: self._seen.wrist_position != 0 or not grip.lifted)
-        yield from self._wait(thing.use_s, until=lambda: not grip.lifted)
-        if turns:
-            yield from self._command("rotate", lambda: self._seen.wrist_position == 0 or not grip.lifted)
-        self.doing = f"putting the {name} down"
-        world.reach(name)
-        yield from self._arrive()
+            self.doing = f"reaching for the {visit.name}"
+            yield from self._go(visit.name)
+            yield from self._wait(self._habits.reaction_s)
+            yield from self._command("grasp", self._is_closed, visit.for_s)
+        if visit := errand.by_way_of:
+            yield from self._let_go()
+            self.doing = f"reaching past the {visit.name}"
+            yield from self._go(visit.name)
+            yield from self._wait(visit.for_s)
+
+    def _pick_up(self, errand: Errand) -> Generator[None, None, Grip | None]:
+        world, name = self._world, errand.name
+        if world.at != name:
+            yield from self._let_go()
+            self.doing = f"reaching for the {name}"
+            world.reach(name)
+            # With a joystick they wait, to see which grasp is offered.
+            if errand.anticipates and not self._uses_joystick:
+                yield from self._wait(REACH_S / 2)
+            else:
+                yield from self._arrive()
+                yield from self._wait(self._habits.reaction_s)
+        for _ in range(self._habits.tries):
+            if not (world.grip and world.grip.force_n):  # the hand may have closed on the way
+                yield from self._let_go()
+            self.doing = f"grasping the {name}"
+            if self._uses_joystick and not self._is_closed():
+                needed = world.scenario.objects[name].grasp
+                yield from self._command("change", lambda needed=needed: self._seen.grasp == needed)
+            if not (yield from self._command("grasp", self._is_closed)):
+                break
+            yield from self._wait(FIRMS_S)
+            yield from self._arrive()
+            world.lift(True)
+            if world.grip and world.grip.lifted:
+                return world.grip
+            yield from self._let_go()
+        return None
+
+    def _use(self, errand: Errand, grip: Grip) -> Doing:
+        world = self._world
+        self.doing = f"using the {errand.name}"
+        for index, stop in enumerate(errand.stops):
+            world.arm.move_to(stop.place)
+            yield from self._arrive()
+            turns = index == 0 and grip.thing.turn and self._uses_joystick
+            if turns:
+                yield from self._command("rotate", lambda: self._seen.wrist_position != 0 or not grip.lifted)
+            yield from self._keep_still(stop.for_s, until=lambda: not grip.lifted)
+            if turns:
+                yield from self._command("rotate", lambda: self._seen.wrist_position == 0 or not grip.lifted)
+            if not grip.lifted:
+                yield from self._let_go()
+                return False
+        self.doing = f"putting the {errand.name} down"
+        yield from self._go(errand.name)
         world.lift(False)
+        yield from self._keep_still(errand.linger_s, until=lambda: not self._is_closed())
         return (yield from self._let_go()) and not grip.dropped and not grip.crushed
 
-    def _let_go(self) -> Doing:
-        if self._seen.posture != "grasp":
+    def _let_go(self, within_s: float = math.inf) -> Doing:
+        if not self._is_closed():
             return True
         self.doing = "letting go"
-        done = yield from self._command("open", lambda: self._seen.posture != "grasp")
-        yield from self._wait(0.8)
+        done = yield from self._command("release", lambda: not self._is_closed(), within_s)
+        yield from self._wait(CLEARS_S if done else 0.0)
         return done
 
-    def _command(self, command: str, done: Callable[[], bool]) -> Doing:
+    def _command(self, goal: str, done: Callable[[], bool], within_s: float = math.inf) -> Doing:
         """Give the command, again and again, until it is done or their patience ends."""
-        self._wanted, give_up_s = command, self._world.time_s + self._habits.patience_s
-        while not done() and self._world.time_s < give_up_s:
-            if self._under_way():
-                yield
-                continue
-            self._world.counts["commands"] += 1
-            yield from self._wait(self._give(command), until=done)
-            yield from self._wait(self._habits.reaction_s)
-        self._wanted = "nothing"
-        return done()
+        if done():
+            return True
+        world = self._world
+        self.goal, give_up_s = goal, world.time_s + min(self._habits.patience_s, within_s)
+        again_s = world.time_s
+        while not done() and world.time_s < give_up_s:
+            if world.time_s >= again_s and not self._under_way():
+                world.counts["commands"] += 1
+                again_s = world.time_s + self._give(goal) + self._habits.reaction_s
+            yield
+        self.goal, met = None, done()
+        yield from self._wait(self._habits.reaction_s)
+        return met
 
-    def _give(self, command: str) -> float:
+    def _give(self, goal: str) -> float:
         """Returns how long they wait for it to work."""
-        world, faults = self._world, self._seen.context.soft_faults
+        world, thought = self._world, THOUGHTS.get(goal, goal)
         if self._uses_joystick:
-            world.shoulder.push(FLICKS[command])
+            world.shoulder.push(FLICKS[goal])
             return FLICK_EVERY_S
-        if self._has_bci and "bci_lost" not in faults:
-            world.bci.attempt(command if command in self.bci_commands else self.bci_commands[0])
+        if self._has_bci and "bci_lost" not in self._seen.context.soft_faults:
+            world.bci.attempt(thought if thought in self.bci_commands else self.bci_commands[0])
             return ATTEMPT_EVERY_S
-        if command == "open":
+        if goal == "release":
             world.arm.swing(SHAKE)
         return SHAKE_EVERY_S
 
@@ -133,37 +199,47 @@ class VirtualWearer:
     def _uses_joystick(self) -> bool:
         return self._has_joystick and "joystick_lost" not in self._seen.context.soft_faults
 
+    def _is_closed(self) -> bool:
+        return self._seen.posture == "grasp"
+
+    def _closes_by_itself(self) -> bool:
+        coming = self._seen.next
+        if coming is None or coming.cancellable:
+            return False
+        return self._machine.states[coming.state].posture == "grasp"
+
     def _under_way(self) -> bool:
         coming = self._seen.next
-        if coming is None:
-            return False
-        return coming.cancellable or (
-            self._wanted == "grasp" and self._states[coming.state].posture == "grasp"
-        )
+        return bool(coming and coming.cancellable) or (self.goal == "grasp" and self._closes_by_itself())
 
     def _watch_countdown(self, action: Action) -> None:
-        coming = action.next
-        if (
-            not (coming and coming.cancellable)
-            or self._wanted != "nothing"
-            or action.decisions == self._cancelled
-        ):
-            self._noticed_s = None
-        elif self._noticed_s is None:
-            self._noticed_s = self._world.time_s + self._habits.reaction_s * self._random.lognormvariate(
-                0, 0.25
-            )
-        elif self._world.time_s >= self._noticed_s:
-            self._cancelled = action.decisions
+        coming, now_s = action.next, self._world.time_s
+        if not (coming and coming.cancellable) or serves(self.goal, self._machine, coming.state):
+            self._objects = False
+        elif action.decisions != self._countdown:
+            self._countdown = action.decisions
+            delay_s = self._habits.reaction_s * self._random.lognormvariate(0, 0.25)
+            self._notices_s = math.inf if self._random.random() < self._habits.overlooks else now_s + delay_s
+        elif now_s >= self._notices_s:
+            self._notices_s, self._objects = math.inf, True
             self._world.counts["cancels"] += 1
             if self._uses_joystick:
                 self._world.shoulder.push(FLICKS["cancel"])
             else:
                 self._world.arm.swing(WAVE)
 
+    def _go(self, name: str | None) -> Iterator[None]:
+        self._world.reach(name)
+        yield from self._arrive()
+
     def _arrive(self) -> Iterator[None]:
         while self._world.arm.busy:
             yield
+
+    def _keep_still(self, seconds: float, until: Callable[[], bool]) -> Iterator[None]:
+        began_s = self._world.time_s
+        yield from self._wait(seconds, until)
+        self._use_s += self._world.time_s - began_s
 
     def _wait(self, seconds: float, until: Callable[[], bool] = lambda: False) -> Iterator[None]:
         for _ in range(round(seconds / STEP_S)):

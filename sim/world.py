@@ -12,11 +12,13 @@ from ..devices.readings import ButtonReading, Reading
 from ..devices.stimulation import Frame
 from .anatomy import Anatomy
 from .arm import FLICK_S, SHAKE, Arm, Shoulder
-from .brain import VirtualBci
+from .brain import Brain, VirtualBci
 from .emulators.sleeve import SleeveFirmware
 from .forearm import STEP_S, Forearm
 from .hand import Grip, Hand
+from .judge import Judge
 from .monitor import DoseMonitor
+from .routine import errands
 from .scenario import Cue, Scenario
 from .sensing import Sensing
 from .wearer import VirtualWearer
@@ -25,6 +27,7 @@ TOUCH_M = 0.03
 HOLDS_N, LETS_GO_N = 1.0, 0.2
 TURN_DPS = 60.0  # of a helper turning the forearm
 COUNTS = ("grasps", "releases", "drops", "crushed", "tasks", "completed", "commands", "cancels")
+MISTAKES = ("unintended", "wrong_grasps")
 
 
 class World:
@@ -35,13 +38,14 @@ class World:
             return Random(f"{seed} {part}")  # apart, so that one part's draws never shift another's
 
         self.scenario = scenario
-        self.counts: Counter[str] = Counter(dict.fromkeys(COUNTS, 0))
+        self.counts: Counter[str] = Counter(dict.fromkeys((*COUNTS, *MISTAKES), 0))
         self.forearm = Forearm(Anatomy.draw(np.random.default_rng(seed), scenario.wearer.forearm_variation))
         self.hand = Hand()
         self.arm = Arm()
         self.shoulder = Shoulder(random("shoulder"))
         self.sleeve = SleeveFirmware()
         self.monitor = DoseMonitor(profile, lag_s)
+        self.places = {name: complex(*thing.at_m) for name, thing in scenario.objects.items()}
         self.grip: Grip | None = None
         self.at: str | None = None  # the object that the hand is at
         self.pressed = False
@@ -49,9 +53,10 @@ class World:
         self.absent = {name for name, worn in profile.sensors if worn is None}
         self.time_s = 0.0
         self.on_request: Callable[[str], None] = lambda request: None  # a script's stop or resume
-        self.wearer = VirtualWearer(self, profile, random("wearer"))
-        self.bci = VirtualBci(scenario.wearer.bci, self.wearer.bci_commands, random("bci"))
-        self._sensing = Sensing(scenario.objects, random("sensors"))
+        self.wearer = VirtualWearer(self, profile, errands(scenario, random("day")), random("wearer"))
+        self._judge = Judge(self, profile.machine)
+        self.bci: Brain = VirtualBci(scenario.wearer.bci, self.wearer.bci_commands, random("bci"))
+        self._sensing = Sensing(scenario.objects, self.places, random("sensors"))
         self._script = sorted(scenario.script, key=lambda cue: cue.at_s)[::-1]
         self._steps = 0
         self._target: str | None = None
@@ -65,6 +70,7 @@ class World:
         while self._script and self._script[-1].at_s <= self.time_s:
             self.happen(self._script.pop())
         if self.scenario.wearer.works and action:
+            self._judge.step(action)  # first, while the wearer still wants what they wanted
             self.wearer.step(action)
         frame = self.sleeve.output(now_s) if frame is None else frame
         self.monitor.observe(now_s, frame)
@@ -78,7 +84,7 @@ class World:
 
     def reach(self, name: str | None) -> None:
         self._target = name
-        self.arm.move_to(complex(*self.scenario.objects[name].at_m) if name else 0j)
+        self.arm.move_to(self.places[name] if name else 0j)
 
     def lift(self, lifted: bool) -> None:
         if self.grip:
@@ -111,17 +117,18 @@ class World:
     def summary(self) -> dict[str, int]:
         return {**self.counts, "limit_violations": self.monitor.violations.total()}
 
+    def _touches(self, name: str) -> bool:
+        return abs(self.places[name] - self.arm.position) <= TOUCH_M
+
     def _handle_objects(self) -> None:
         """What is dropped or crushed is back in its place, whole, once the hand has left."""
         grip = self.grip
-        if grip and not grip.lifted and abs(complex(*grip.thing.at_m) - self.arm.position) > TOUCH_M:
+        if grip and self.at and not grip.lifted and not self._touches(self.at):
             grip = self.grip = self.at = None
             self._holding = False
-        if grip is None and self._target:
-            thing = self.scenario.objects[self._target]
-            if abs(complex(*thing.at_m) - self.arm.position) <= TOUCH_M:
-                grip = self.grip = Grip(thing)
-                self.at = self._target
+        if grip is None and self._target and self._touches(self._target):
+            grip = self.grip = Grip(self.scenario.objects[self._target])
+            self.at = self._target
         if grip is None:
             return
         was_dropped, was_crushed = grip.dropped, grip.crushed
