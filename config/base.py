@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-PAD_COUNT = 64
+PAD_COUNT = 64  # on the sleeve
+FEEDBACK_PADS = range(PAD_COUNT + 1, PAD_COUNT + 9)  # elsewhere, where the skin has feeling
 
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
 Label = Annotated[str, Field(min_length=1, max_length=80, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]

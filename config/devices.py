@@ -185,6 +185,21 @@ class ProbabilitiesOverZmq(Section):
     endpoint: Annotated[FilePath, AfterValidator(_check_endpoint)]
 
 
+class StripWiring(SerialDevice):
+    """An LED strip behind a microcontroller that speaks Adalight."""
+
+    leds: int = Field(ge=8, le=300)
+    baud: Literal[115200, 230400, 460800, 500000, 921600, 1000000] = 115200
+    """As set in its firmware."""
+
+
+class SoundWiring(Section):
+    """A loudspeaker or an earphone, played through ALSA's `aplay`."""
+
+    device: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_:=,.-]{0,99}$")] = "default"
+    """A name from `aplay -L`."""
+
+
 StimulatorWiring = Annotated[SleeveWiring | P24Wiring, Field(discriminator="driver")]
 BciWiring = Annotated[EegOverLsl | ProbabilitiesOverLsl | ProbabilitiesOverZmq, Field(discriminator="driver")]
 
@@ -197,6 +212,8 @@ class Devices(Section):
     imus: ImuPair | None = None
     tags: TagWiring | None = None
     bci: BciWiring | None = None
+    strip: StripWiring | None = None
+    sound: SoundWiring | None = None
 
     def serial_devices(self) -> dict[str, SerialDevice]:
         """Every device on a serial port, by its key below `devices`."""
@@ -205,6 +222,7 @@ class Devices(Section):
             "controls": self.controls,
             "imus.elbow": self.imus and self.imus.elbow,
             "imus.wrist": self.imus and self.imus.wrist,
+            "strip": self.strip,
         }
         return {key: device for key, device in found.items() if device is not None}
 

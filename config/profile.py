@@ -13,6 +13,7 @@ from . import jsonfile
 from .base import Label, Name, Section
 from .devices import Devices, P24Wiring
 from .errors import InputError, suggest
+from .feedback import Feedback
 from .files import write_atomically
 from .hand import Hand, TaggedObject
 from .jsonfile import Document, Problem
@@ -46,6 +47,7 @@ class Profile(Section):
     hand: Hand
     sleeve: Sleeve
     limits: Limits = Limits()
+    feedback: Feedback = Feedback()
 
     def document(self) -> Document:
         """The profile in full, as JSON data that depends on no shipped profile."""
@@ -137,6 +139,7 @@ def _problems(profile: Profile) -> Iterator[Problem]:
         "sensors": _sensor_problems(profile),
         "events": _event_problems(profile),
         "objects": _object_problems(profile),
+        "feedback": _feedback_problems(profile),
     }
     for section, problems in sections.items():
         for where, text in problems:
@@ -154,6 +157,18 @@ def _wiring_problems(profile: Profile) -> Iterator[Problem]:
         except ValueError as error:
             text = f"cannot deliver sleeve.functions.{name}: {error}. Correct one or the other."
             yield ("stimulator", "channels"), text
+
+
+def _feedback_problems(profile: Profile) -> Iterator[Problem]:
+    tactile, strip, shows = profile.feedback.tactile, profile.devices.strip, profile.feedback.strip.shows
+    intentions = len(profile.network.intentions)
+    if tactile and isinstance(profile.devices.stimulator, P24Wiring):
+        yield ("tactile",), "a P24 has no feedback pads. Use the strip or sound."
+    elif tactile:
+        for where, text in tactile.problems(profile.limits, profile.sleeve.rate_hz, intentions):
+            yield ("tactile", *where), text
+    if strip and strip.leds < (least := profile.feedback.strip.least_leds(intentions)):
+        yield ("strip", "shows"), f"these {len(shows)} need {least} LEDs, not {strip.leds}. Show less."
 
 
 def _time_problems(profile: Profile) -> Iterator[Problem]:

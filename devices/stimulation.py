@@ -8,6 +8,8 @@ from typing import Protocol
 
 from msgspec import Struct
 
+from ..config.base import PAD_COUNT
+
 FRAME_LIFETIME_S = 0.1
 MAX_CLUSTERS = 16
 
@@ -15,7 +17,7 @@ MAX_CLUSTERS = 16
 class Cluster(Struct, frozen=True):
     """Pads that pulse together. Their summed current comes back evenly through `returns`."""
 
-    pads: tuple[int, ...]  # 1-64
+    pads: tuple[int, ...]  # 1-64 on the sleeve, or 65-72 for feedback
     currents_ma: tuple[float, ...]  # one for each pad
     returns: tuple[int, ...]
     pulse_width_us: int  # of each phase
@@ -31,11 +33,18 @@ class Frame(Struct, frozen=True):
 SILENCE = Frame()
 
 
+def on_muscles(frame: Frame) -> Frame:
+    """The frame without its feedback. No cluster has pads of both kinds."""
+    clusters = tuple([each for each in frame.clusters if max(each.pads, default=0) <= PAD_COUNT])
+    return frame if len(clusters) == len(frame.clusters) else Frame(clusters, frame.rate_hz)
+
+
 class StimulatorStatus(Struct, frozen=True):
     linked: bool  # it has answered lately, as the right kind of device
     stop_pressed: bool = False  # its own stop input
     bad_pads: tuple[int, ...] = ()  # pads with an electrode error
     error: str = ""  # any other fault that it reports
+    failed_pads: tuple[int, ...] = ()  # every bad pad since the gate started; its runner adds them
 
 
 class Stimulator(Protocol):

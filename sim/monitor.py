@@ -7,26 +7,34 @@ from ..config.profile import Profile
 from ..devices.stimulation import Frame
 
 ROUNDING = 1.001
+SLEEVE_PADS = 64  # those after them are for feedback
+FEEDBACK_S, FEEDBACK_PAUSE_S, FEEDBACK_MA = 30.0, 1.0, 25.0
 
 
 class DoseMonitor:
     """`lag_s` is how much the delivery of frames may bunch up, which steepens a rise."""
 
     def __init__(self, profile: Profile, lag_s: float) -> None:
-        self._limits, self._sleeve = profile.limits, profile.sleeve
+        self._limits, self._sleeve, self._tactile = profile.limits, profile.sleeve, profile.feedback.tactile
         self._step_ma = 0.6 + lag_s * profile.limits.rise_ma_per_s
         self._comfort_ma = {
             pad: min(
                 [entry.comfort_ma for entry in profile.limits.pad_limits if pad in entry.pads]
                 or [profile.limits.comfort_ma]
             )
-            for pad in range(1, 65)
+            for pad in range(1, SLEEVE_PADS + 1)
         }
+        if tactile := self._tactile:
+            for pad in [each.pad for each in tactile.pads] + list(tactile.returns):
+                self._comfort_ma[pad] = min(tactile.comfort_ma, FEEDBACK_MA)
         self._frame = Frame()
         self._broken: set[str] = set()
         self._floor_ma: dict[int, float] = {}  # the lowest current that each pad can have risen from
-        self._seen_s = self._began_s = self._flowed_s = -math.inf
-        self.pad_ma: dict[int, float] = {}
+        self._seen_s = -math.inf
+        self._spells: dict[str, tuple[float, float]] = {}  # when each began, and when it last flowed
+        self._all_ma: dict[int, float] = {}
+        self.pad_ma: dict[int, float] = {}  # on the sleeve
+        self.feedback_ma: dict[int, float] = {}
         self.violations: Counter[str] = Counter()
 
     def observe(self, now_s: float, frame: Frame) -> None:
@@ -35,21 +43,25 @@ class DoseMonitor:
             self._frame, self._broken = frame, self._judge(frame)
         broken = set(self._broken)
         reach_ma = self._limits.rise_ma_per_s * gap_s
-        reachable = {pad: self._floor_ma.get(pad, 0.0) + reach_ma for pad in self.pad_ma}
-        if any(ma > reachable[pad] + self._step_ma for pad, ma in self.pad_ma.items()):
+        reachable = {pad: self._floor_ma.get(pad, 0.0) + reach_ma for pad in self._all_ma}
+        if any(ma > reachable[pad] + self._step_ma for pad, ma in self._all_ma.items()):
             broken.add("rise")
-        self._floor_ma = {pad: min(ma, reachable[pad]) for pad, ma in self.pad_ma.items()}
-        if frame.clusters:
-            if now_s - self._flowed_s >= self._limits.pause_s:
-                self._began_s = now_s
-            self._flowed_s = now_s
-            if now_s - self._began_s > self._limits.continuous_s:
-                broken.add("duration")
+        self._floor_ma = {pad: min(ma, reachable[pad]) for pad, ma in self._all_ma.items()}
+        longest_s = self._limits.continuous_s
+        if self.pad_ma and self._lasted_s("muscles", now_s, self._limits.pause_s) > longest_s:
+            broken.add("duration")
+        if self.feedback_ma and self._lasted_s("skin", now_s, FEEDBACK_PAUSE_S) > min(longest_s, FEEDBACK_S):
+            broken.add("duration")
         if broken:
             self.violations.update(sorted(broken))
 
+    def _lasted_s(self, part: str, now_s: float, pause_s: float) -> float:
+        began_s, flowed_s = self._spells.get(part, (now_s, now_s))
+        self._spells[part] = now_s if now_s - flowed_s >= pause_s else began_s, now_s
+        return now_s - self._spells[part][0]
+
     def _judge(self, frame: Frame) -> set[str]:
-        limits, area_cm2 = self._limits, self._sleeve.pad_area_cm2
+        limits = self._limits
         pulses: dict[int, list[tuple[float, int]]] = defaultdict(list)
         for cluster in frame.clusters:
             for pad, ma in zip(cluster.pads, cluster.currents_ma, strict=True):
@@ -57,21 +69,31 @@ class DoseMonitor:
             back = sum(cluster.currents_ma) / len(cluster.returns), cluster.pulse_width_us
             for pad in cluster.returns:
                 pulses[pad].append(back)
-        self.pad_ma = {pad: max(each)[0] for pad, each in pulses.items()}
+        self._all_ma = {pad: max(each)[0] for pad, each in pulses.items()}
+        self.pad_ma = {pad: ma for pad, ma in self._all_ma.items() if pad <= SLEEVE_PADS}
+        self.feedback_ma = {pad: ma for pad, ma in self._all_ma.items() if pad > SLEEVE_PADS}
         if not pulses:
             return set()
-        charge = max(sum([ma * ma * width_us for ma, width_us in each]) for each in pulses.values())
-        rms_ma = math.sqrt(2 * charge * 1e-6 * frame.rate_hz)
+        density_ma_cm2 = power_w_cm2 = 0.0
+        for pads, skin in ((self.pad_ma, self._sleeve), (self.feedback_ma, self._tactile)):
+            if pads and skin:
+                charge = max(sum([ma * ma * width_us for ma, width_us in pulses[pad]]) for pad in pads)
+                rms_ma = math.sqrt(2 * charge * 1e-6 * frame.rate_hz)
+                density_ma_cm2 = max(density_ma_cm2, rms_ma / skin.pad_area_cm2)
+                power_w_cm2 = max(power_w_cm2, (rms_ma / 1000) ** 2 * skin.load_ohm / skin.pad_area_cm2)
         sources = {pad for cluster in frame.clusters for pad in cluster.pads}
         kept = {
             "current": max(sum(c.currents_ma) for c in frame.clusters)
             <= min(limits.current_ma, 50) * ROUNDING,
-            "comfort": all(ma <= self._comfort_ma[pad] * ROUNDING for pad, ma in self.pad_ma.items()),
+            "comfort": all(
+                ma <= self._comfort_ma.get(pad, 0.0) * ROUNDING for pad, ma in self._all_ma.items()
+            ),
             "width": max(c.pulse_width_us for c in frame.clusters) <= min(limits.pulse_width_us, 500),
             "rate": frame.rate_hz <= min(limits.rate_hz, 60) * ROUNDING,
-            "density": rms_ma / area_cm2 <= min(limits.density_ma_cm2, 2) * ROUNDING,
-            "power": (rms_ma / 1000) ** 2 * self._sleeve.load_ohm / area_cm2
-            <= min(limits.power_w_cm2, 0.1) * ROUNDING,
+            "density": density_ma_cm2 <= min(limits.density_ma_cm2, 2) * ROUNDING,
+            "power": power_w_cm2 <= min(limits.power_w_cm2, 0.1) * ROUNDING,
             "roles": not any(sources.intersection(c.returns) for c in frame.clusters),
+            "path": not self.feedback_ma
+            or all(len({pad > SLEEVE_PADS for pad in c.pads + c.returns}) == 1 for c in frame.clusters),
         }
         return {rule for rule, is_kept in kept.items() if not is_kept}

@@ -17,9 +17,14 @@ class DoseRules:
     def __init__(self, profile: Profile) -> None:
         self._limits = limits = profile.limits
         self._comfort_ma = {pad: limits.comfort_of(pad) for pad in range(1, PAD_COUNT + 1)}
-        self._mean_square_ma2 = limits.max_mean_square_ma2(
-            profile.sleeve.pad_area_cm2, profile.sleeve.load_ohm
-        )
+        on_sleeve_ma2 = limits.max_mean_square_ma2(profile.sleeve.pad_area_cm2, profile.sleeve.load_ohm)
+        self._mean_square_ma2 = dict.fromkeys(self._comfort_ma, on_sleeve_ma2)
+        if tactile := profile.feedback.tactile:
+            for pad in (*(each.pad for each in tactile.pads), *tactile.returns):
+                self._comfort_ma[pad] = tactile.comfort_ma
+                self._mean_square_ma2[pad] = limits.max_mean_square_ma2(
+                    tactile.pad_area_cm2, tactile.load_ohm
+                )
 
     def peaks_ma(self, frame: Frame) -> dict[int, float]:
         """Each pad's strongest pulse. Raises BrokenRule."""
@@ -44,7 +49,7 @@ class DoseRules:
         if any(not sources.isdisjoint(cluster.returns) for cluster in frame.clusters):
             raise BrokenRule("a pad is both source and return")
         for pad, square in squares.items():
-            if square > self._mean_square_ma2 + ROUNDING:
+            if square > self._mean_square_ma2[pad] + ROUNDING:
                 raise BrokenRule(f"current or power density on pad {pad}")
         return peaks
 
@@ -55,6 +60,9 @@ class DoseRules:
             raise BrokenRule("a cluster without returns, pads or a current for each pad")
         if any(len(set(pads)) != len(pads) for pads in (cluster.pads, cluster.returns)):
             raise BrokenRule("a pad is twice in a cluster")
+        used = cluster.pads + cluster.returns
+        if max(used) > PAD_COUNT >= min(used):  # it would cross the upper arm, or the chest
+            raise BrokenRule("current between the sleeve and a feedback pad")
         total_ma = sum(cluster.currents_ma)
         if not total_ma <= self._limits.current_ma + ROUNDING:
             raise BrokenRule(f"{total_ma} mA in a cluster")

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ...config.base import PAD_COUNT
+from ...config.feedback import TACTILE_CONTINUOUS_S, TACTILE_PAUSE_S
 from ...config.profile import Profile
 from ...devices.stimulation import FRAME_LIFETIME_S, SILENCE, Frame, StimulatorStatus
 from ..messages import NEVER, GateReport, Message
@@ -23,7 +25,7 @@ class Gate(Stage):
     period_s = PERIOD_S
 
     def __init__(self, profile: Profile) -> None:
-        self._limits = profile.limits
+        self._limits = limits = profile.limits
         self._rules = DoseRules(profile)
         self._latch = Latch()
         self._invalid = ""
@@ -37,7 +39,8 @@ class Gate(Stage):
         self._written_s = NEVER
         self._made_s = NEVER  # the time stamp of the last pattern that passed
         self._envelope_ma: dict[int, float] = {}  # what each pad may rise from
-        self._busy_since_s = self._busy_until_s = NEVER
+        self._muscles = _Spell(limits.continuous_s, limits.pause_s)
+        self._feedback = _Spell(min(TACTILE_CONTINUOUS_S, limits.continuous_s), TACTILE_PAUSE_S)
 
     def is_urgent(self, message: Message[Any]) -> bool:
         return message.body.stopped and self._armed
@@ -104,9 +107,12 @@ class Gate(Stage):
         try:
             if pattern.body != self._checked[0]:  # a steady grasp repeats its frame
                 self._checked = pattern.body, self._rules.peaks_ma(pattern.body)
-            self._check_rise(pattern.time_s, self._checked[1])
-            if pattern.body.clusters:
-                self._check_duration(now_s)
+            peaks_ma = self._checked[1]
+            self._check_rise(pattern.time_s, peaks_ma)
+            if peaks_ma and min(peaks_ma) <= PAD_COUNT:
+                self._muscles.prolong(now_s)
+            if peaks_ma and max(peaks_ma) > PAD_COUNT:
+                self._feedback.prolong(now_s)
         except BrokenRule as error:
             self._latch.trip(now_s, "limit_broken", str(error))
             self._armed = False
@@ -124,9 +130,17 @@ class Gate(Stage):
             envelope_ma[pad] = min(peak_ma, allowed_ma)
         self._envelope_ma = envelope_ma
 
-    def _check_duration(self, now_s: float) -> None:
-        if now_s - self._busy_until_s >= self._limits.pause_s:
-            self._busy_since_s = now_s
-        if now_s + FRAME_LIFETIME_S - self._busy_since_s > self._limits.continuous_s:
-            raise BrokenRule(f"more than {self._limits.continuous_s:g} s without a pause")
-        self._busy_until_s = now_s + FRAME_LIFETIME_S
+
+class _Spell:
+    """Stimulation without a pause. The muscles and the feedback pads each have their own."""
+
+    def __init__(self, longest_s: float, pause_s: float) -> None:
+        self._longest_s, self._pause_s = longest_s, pause_s
+        self._since_s = self._until_s = NEVER
+
+    def prolong(self, now_s: float) -> None:
+        if now_s - self._until_s >= self._pause_s:
+            self._since_s = now_s
+        if now_s + FRAME_LIFETIME_S - self._since_s > self._longest_s:
+            raise BrokenRule(f"more than {self._longest_s:g} s without a pause")
+        self._until_s = now_s + FRAME_LIFETIME_S

@@ -1,9 +1,11 @@
 """Activations and the wrist angle in; clusters of pads with their currents out."""
 
 from ...config.profile import Profile
+from ...config.sleeve import Function
 from ...devices.stimulation import SILENCE, Cluster, Frame
 from ...models.sleeve_map import FunctionMap
-from ..messages import NEVER
+from ..failed_pads import routed
+from ..messages import NEVER, Drive
 from .base import Inputs, Stage
 from .ramp import Ramp
 
@@ -14,33 +16,49 @@ DEADBAND_DEG = 0.25  # the IMUs' noise does not stir the pads
 
 class Pattern(Stage):
     publishes = "pattern"
-    listens = ("drive",)
+    listens = ("stimulator", "drive")
     follows = "drive"
 
     def __init__(self, profile: Profile) -> None:
-        self._sleeve = sleeve = profile.sleeve
-        self._maps = {name: FunctionMap(function) for name, function in sleeve.functions.items()}
-        self._returns = {name: sleeve.returns_of(function) for name, function in sleeve.functions.items()}
+        self._profile, self._sleeve = profile, profile.sleeve
+        self._failed: set[int] = set()
+        self._use(profile.sleeve.functions)
         self._ramp = Ramp(profile.limits)
         self._pronation_deg = 0.0
         self._stepped_s = NEVER
         self._frame = SILENCE
-        self._settled: tuple[dict[str, float], float] | None = None  # what that frame fully delivers
+        self._settled: object = None  # what that frame fully delivers
 
     def step(self, now_s: float, inputs: Inputs) -> Frame:
-        drive = inputs[-1].body
+        for message in inputs:
+            if message.topic == "stimulator" and not self._failed.issuperset(message.body.failed_pads):
+                self._failed.update(message.body.failed_pads)
+                self._use(routed(self._profile, self._failed).functions)
+        drive: Drive = inputs[-1].body
         step_s, self._stepped_s = min(now_s - self._stepped_s, MAX_STEP_S), now_s
         measured_deg = drive.context.pronation_deg
         if measured_deg is not None and abs(measured_deg - self._pronation_deg) > DEADBAND_DEG:
             most_deg = TURN_DPS * step_s
             self._pronation_deg += min(max(measured_deg - self._pronation_deg, -most_deg), most_deg)
-        asked = drive.activations, self._pronation_deg
+        touch = self._touch(now_s, inputs)
+        asked = drive.activations, self._pronation_deg, touch
         if asked != self._settled:
-            wanted = [self._cluster(name, level) for name, level in drive.activations.items()]
-            clusters = self._ramp.towards(wanted, step_s)
+            wanted = [
+                self._cluster(name, level) for name, level in drive.activations.items() if name in self._maps
+            ]
+            clusters = self._ramp.towards([*wanted, *touch], step_s)
             self._frame = Frame(clusters, self._sleeve.rate_hz) if clusters else SILENCE
             self._settled = None if self._ramp.held_back else asked
         return self._frame
+
+    def _use(self, functions: dict[str, Function]) -> None:
+        self._maps = {name: FunctionMap(function) for name, function in functions.items()}
+        self._returns = {name: self._sleeve.returns_of(function) for name, function in functions.items()}
+        self._settled = None
+
+    def _touch(self, now_s: float, inputs: Inputs) -> tuple[Cluster, ...]:
+        """Electrotactile feedback, which a profile that has it gets from `TactilePattern`."""
+        return ()
 
     def _cluster(self, name: str, activation: float) -> Cluster:
         currents = self._maps[name].currents_ma(activation, self._pronation_deg)

@@ -1,0 +1,116 @@
+"""What the wearer is shown, and on which channel. docs/feedback.md explains each key."""
+
+from collections.abc import Collection, Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from .base import FEEDBACK_PADS, Section
+from .jsonfile import Problem
+from .limits import CEILING_PULSE_WIDTH_US, Limits
+
+CEILING_TACTILE_MA = 25.0
+TACTILE_CONTINUOUS_S = 30.0  # the feedback pads have a count of their own, apart from the muscles'
+TACTILE_PAUSE_S = 1.0
+TAP_S = 0.12  # the shortest touch
+RISE_IN_TAP_S = 0.08  # what a pad gains in this time at the limit on rise, it reaches within a tap
+LEAST_BAR = 4  # LEDs
+
+Quantity = Literal["countdown", "intention", "certainty", "tension", "grip_force"]
+
+
+def _each_once(shows: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
+    if len(set(shows)) < len(shows):
+        raise ValueError("something is listed twice. Keep one.")
+    return shows
+
+
+Shows = Annotated[tuple[Quantity, ...], AfterValidator(_each_once)]
+FeedbackPad = Annotated[int, Field(ge=FEEDBACK_PADS[0], le=FEEDBACK_PADS[-1])]
+TactileCurrent = Annotated[float, Field(ge=0, le=CEILING_TACTILE_MA)]
+
+
+class TactilePad(Section):
+    pad: FeedbackPad
+    felt_ma: TactileCurrent = 0.0
+    """Just clearly felt. `cograsp feedback fit` sets it."""
+    strong_ma: TactileCurrent = 0.0
+    """Strong, and still comfortable. With 0 the pad is not used."""
+
+
+class Tactile(Section):
+    """Electrotactile feedback, on pads 65-72 of a sleeve stimulator, at the sleeve's pulse rate."""
+
+    pads: tuple[TactilePad, ...] = Field(min_length=2, max_length=len(FEEDBACK_PADS) - 1)
+    """In a row on the skin, from the one that means least to the one that means most."""
+    returns: tuple[FeedbackPad, ...] = Field(min_length=1, max_length=len(FEEDBACK_PADS) - 2)
+    pad_area_cm2: float = Field(ge=0.2, le=50)
+    """Of the smallest of these pads."""
+    comfort_ma: TactileCurrent
+    """The gate lets no more through any of these pads."""
+    load_ohm: float = Field(default=5000.0, ge=1000, le=20_000)
+    """The skin's impedance under one pad, for the power density."""
+    pulse_width_us: int = Field(default=200, ge=10, le=CEILING_PULSE_WIDTH_US)
+    shows: Shows = ("countdown", "grip_force")
+    """One at a time: the first that has something to say."""
+
+    def without(self, failed: Collection[int]) -> Self | None:
+        """With the fitted pads that are left, unless they are too few to say anything."""
+        pads = tuple(each for each in self.pads if each.strong_ma and each.pad not in failed)
+        returns = tuple(pad for pad in self.returns if pad not in failed)
+        return self.model_copy(update={"pads": pads, "returns": returns}) if pads and returns else None
+
+    def most_ma(self, limits: Limits, rate_hz: float) -> tuple[float, str]:
+        """The greatest current that a pad may be given, and what limits it."""
+        duty = 2 * self.pulse_width_us * 1e-6 * rate_hz
+        mean_square_ma2 = limits.max_mean_square_ma2(self.pad_area_cm2, self.load_ohm)
+        return min(
+            (self.comfort_ma, "feedback.tactile.comfort_ma"),
+            (limits.current_ma, "limits.current_ma"),
+            (limits.rise_ma_per_s * RISE_IN_TAP_S, "what limits.rise_ma_per_s lets a tap reach"),
+            # Two pads can pulse in one period, and one return can be all that is left.
+            ((mean_square_ma2 / (2 * duty)) ** 0.5, "what the current and power densities allow"),
+        )
+
+    def problems(self, limits: Limits, rate_hz: float, intentions: int) -> Iterator[Problem]:
+        used = [*(each.pad for each in self.pads), *self.returns]
+        for pad in sorted({pad for pad in used if used.count(pad) > 1}):
+            yield (), f"pad {pad} is listed twice. Use it once, in pads or in returns."
+        if self.pulse_width_us > limits.pulse_width_us:
+            yield ("pulse_width_us",), f"above limits.pulse_width_us. Use {limits.pulse_width_us} or less."
+        if "intention" in self.shows and len(self.pads) < intentions:
+            yield ("shows",), f"each of the {intentions} intentions needs a pad. Add pads, or do not show it."
+        most_ma, why = self.most_ma(limits, rate_hz)
+        for index, each in enumerate(self.pads):
+            if each.felt_ma > each.strong_ma:
+                yield ("pads", index, "felt_ma"), f"above strong_ma. Use {each.strong_ma:g} or less."
+            if each.strong_ma > most_ma:
+                yield ("pads", index, "strong_ma"), f"above {why}. Use {int(most_ma * 100) / 100:g} or less."
+
+
+class Strip(Section):
+    shows: Shows = ("countdown", "intention", "grip_force")
+    """Side by side, from the first LED on."""
+    brightness: float = Field(default=0.3, ge=0.05, le=1)
+
+    def least_leds(self, intentions: int) -> int:
+        """A marker stands before each part, and one after the last."""
+        return 1 + sum(1 + (intentions if each == "intention" else LEAST_BAR) for each in self.shows)
+
+
+class Sound(Section):
+    shows: Shows = ("countdown",)
+    """One at a time: the first that has changed."""
+    volume: float = Field(default=0.5, ge=0.05, le=1)
+
+
+class Feedback(Section):
+    """Every channel signals faults, whatever else it shows."""
+
+    tactile: Tactile | None = None
+    strip: Strip = Strip()
+    """For devices.strip."""
+    sound: Sound = Sound()
+    """For devices.sound."""
+    full_force_n: float = Field(default=30.0, gt=0, le=150)
+    """The grip force at the top of the scale."""

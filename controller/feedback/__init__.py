@@ -1,0 +1,1 @@
+"""Telling the wearer what the controller believes and will do: by touch, light and sound."""

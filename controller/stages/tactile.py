@@ -1,0 +1,53 @@
+"""The pattern stage of a profile with electrotactile feedback. Its pulses pass the gate with the muscles'."""
+
+from ...config.feedback import TACTILE_CONTINUOUS_S, TACTILE_PAUSE_S
+from ...config.profile import Profile
+from ...devices.stimulation import Cluster
+from ..feedback.signals import Signals, Watch
+from ..feedback.touch import touch
+from ..messages import NEVER
+from .base import Inputs
+from .pattern import Pattern
+
+ARMING_S = 0.3  # of silence after a stop, since nothing else arms the gate
+MARGIN_S = 0.4  # between our count of continuous stimulation and the gate's
+WARNINGS = ("countdown", "soft")
+
+
+class TactilePattern(Pattern):
+    listens = ("stop", "intent", "action", *Pattern.listens)
+
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
+        assert profile.feedback.tactile
+        self._row = profile.feedback.tactile
+        self._left, self._left_after = self._row.without(()), 0  # so many failures
+        self._watch = Watch(profile, vital=("stop",))
+        self._longest_s = min(TACTILE_CONTINUOUS_S, profile.limits.continuous_s) - MARGIN_S
+        self._stopped_s = self._busy_since_s = self._busy_until_s = NEVER
+        self._kind, self._kind_since_s = "", NEVER
+
+    def _touch(self, now_s: float, inputs: Inputs) -> tuple[Cluster, ...]:
+        self._watch.hear(inputs)
+        signals = self._watch.signals(now_s)
+        stopped = any(each.topic == "stop" and each.body.stopped for each in inputs)
+        if stopped or signals.fault in ("hard", "waiting"):
+            self._stopped_s = now_s
+        if self._left_after != len(self._failed):
+            self._left, self._left_after = self._row.without(self._failed), len(self._failed)
+        if now_s - self._busy_until_s > TACTILE_PAUSE_S + MARGIN_S:
+            self._busy_since_s = now_s
+        kind = self._choose(signals, now_s - self._busy_since_s) if now_s - self._stopped_s > ARMING_S else ""
+        if kind != self._kind:
+            self._kind, self._kind_since_s = kind, now_s
+        if not (kind and self._left):
+            return ()
+        self._busy_until_s = now_s
+        return touch(self._row, self._left, kind, signals.levels.get(kind, 1.0), now_s - self._kind_since_s)
+
+    def _choose(self, signals: Signals, busy_s: float) -> str:
+        """What is routine takes its pause early, so that there is time left for a warning."""
+        kinds = [kind for kind in self._row.shows if kind in signals.levels]
+        if signals.fault == "soft" and "countdown" not in kinds:  # a countdown is the chance to cancel
+            kinds.insert(0, "soft")
+        return next((k for k in kinds if busy_s < self._longest_s / (1 if k in WARNINGS else 2)), "")
