@@ -93,9 +93,12 @@ class Strip(Section):
     """Side by side, from the first LED on."""
     brightness: float = Field(default=0.3, ge=0.05, le=1)
 
+    def least_of(self, kind: Quantity, intentions: int) -> int:
+        return intentions if kind == "intention" else LEAST_BAR
+
     def least_leds(self, intentions: int) -> int:
         """A marker stands before each part, and one after the last."""
-        return 1 + sum(1 + (intentions if each == "intention" else LEAST_BAR) for each in self.shows)
+        return 1 + sum(1 + self.least_of(each, intentions) for each in self.shows)
 
 
 class Sound(Section):

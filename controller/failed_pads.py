@@ -27,7 +27,7 @@ class FailedPads:
         self.pads = sorted({*self.pads, *status.failed_pads})
         self.soft_faults = {"pad_out": f"pad {', '.join(map(str, self.pads))}"}
         lost, tactile = list(routed(self._profile, self.pads).left_out), self._profile.feedback.tactile
-        if tactile and not tactile.without(self.pads):
+        if tactile and tactile.without(()) and not tactile.without(self.pads):
             lost.append("electrotactile feedback")
         if lost:
             self.soft_faults["function_lost"] = ", ".join(lost)

@@ -32,6 +32,8 @@ FAULTS = {
     "imus_lost": Fault(False, "The wrist angle is not measured, so the wrist will only turn back."),
     "grip_failing": Fault(False, "The grip cannot get any firmer. Put the object down."),
     "time_limit": Fault(False, "The muscles need a pause. Put the object down: the hand will open."),
+    "pad_out": Fault(False, "A pad is out of use until the next start, so the hand may be weaker."),
+    "function_lost": Fault(False, "Too many pads are out, so this does not work. Refit, and start again."),
     "topic_slow": Fault(False, "The hand may answer slowly: some signals come too seldom."),
     "recorder_gap": Fault(False, "Part of this use is not being recorded."),
 }

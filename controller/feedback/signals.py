@@ -62,7 +62,6 @@ class Watch:
         gate, drive = self._fresh(now_s, "gate"), self._fresh(now_s, "drive")
         silent = [topic for topic in self._vital if self._fresh(now_s, topic) is None]
         starting = now_s - self._began_s < START_S and not any(topic in self._latest for topic in silent)
-        # A name that this version does not know is as grave as the field that it came in.
         standing = list(drive.context.soft_faults if drive else ())
         hard = any(FAULTS[name].hard for name in standing if name in FAULTS)
         if hard or stop.cause or (gate and gate.cause) or (silent and not starting):

@@ -24,20 +24,23 @@ class TactilePattern(Pattern):
         self._left, self._left_after = self._row.without(()), 0  # so many failures
         self._watch = Watch(profile, vital=("stop",))
         self._longest_s = min(TACTILE_CONTINUOUS_S, profile.limits.continuous_s) - MARGIN_S
-        self._stopped_s = self._busy_since_s = self._busy_until_s = NEVER
+        self._quiet_until_s: float | None = None
+        self._busy_since_s = self._busy_until_s = NEVER
         self._kind, self._kind_since_s = "", NEVER
 
     def _touch(self, now_s: float, inputs: Inputs) -> tuple[Cluster, ...]:
         self._watch.hear(inputs)
         signals = self._watch.signals(now_s)
         stopped = any(each.topic == "stop" and each.body.stopped for each in inputs)
+        if self._quiet_until_s is None:  # the gate may still be counting from before a restart
+            self._quiet_until_s = now_s + TACTILE_PAUSE_S + MARGIN_S
         if stopped or signals.fault in ("hard", "waiting"):
-            self._stopped_s = now_s
+            self._quiet_until_s = max(self._quiet_until_s, now_s + ARMING_S)
         if self._left_after != len(self._failed):
             self._left, self._left_after = self._row.without(self._failed), len(self._failed)
         if now_s - self._busy_until_s > TACTILE_PAUSE_S + MARGIN_S:
             self._busy_since_s = now_s
-        kind = self._choose(signals, now_s - self._busy_since_s) if now_s - self._stopped_s > ARMING_S else ""
+        kind = self._choose(signals, now_s - self._busy_since_s) if now_s > self._quiet_until_s else ""
         if kind != self._kind:
             self._kind, self._kind_since_s = kind, now_s
         if not (kind and self._left):

@@ -1,0 +1,45 @@
+"""The strip and the loudspeaker of a profile, whichever it has."""
+
+import time
+
+from ...config.profile import Profile
+from ...devices.speaker import Speaker
+from ...devices.strip import LedStrip
+from .light import DARK, Light
+from .signals import Signals
+from .sound import Voice, samples_of
+
+TURN_S = 0.04
+
+
+class Display:
+    def __init__(self, profile: Profile) -> None:
+        strip, sound = profile.devices.strip, profile.devices.sound
+        self._light = strip and (Light(profile, strip.leds), LedStrip(strip))
+        self._sound = sound and (Voice(profile), Speaker(sound))
+        self._volume = profile.feedback.sound.volume
+        self._dark = (DARK,) * (strip.leds if strip else 0)
+
+    @property
+    def problems(self) -> list[str]:
+        return [each[1].problem for each in (self._light, self._sound) if each and each[1].problem]
+
+    def present(self, now_s: float, signals: Signals) -> None:
+        """Call it every TURN_S. It never waits."""
+        if self._light:
+            light, strip = self._light
+            strip.show(light.image(now_s, signals), now_s)
+        if self._sound:
+            voice, speaker = self._sound
+            if voice.interrupts(signals):
+                speaker.hush()
+            if tune := voice.next_tune(now_s, signals, speaker.is_free(now_s)):
+                speaker.play(samples_of(tune, self._volume), now_s)
+
+    def close(self, dark: bool = True) -> None:
+        if self._sound:
+            self._sound[1].close()
+        if self._light:
+            while dark and not self._light[1].show(self._dark, time.monotonic()):
+                time.sleep(TURN_S)
+            self._light[1].close()

@@ -1,0 +1,37 @@
+"""The daemon's process for the strip and the sound. It publishes nothing, and nothing waits for it."""
+
+import os
+import time
+from contextlib import closing, suppress
+
+from ..bus import Subscriber
+from ..process import Process
+from ..topics import InvalidMessage, decode
+from .display import TURN_S, Display
+from .signals import Signals, Watch
+
+LAST_WORD_S = 1.6  # as long as the alarm
+
+
+def _main(process: Process) -> None:
+    supervisor, watch, display = os.getppid(), Watch(process.profile), Display(process.profile)
+    orphaned = False
+    try:
+        with closing(Subscriber(process.runtime, Watch.TOPICS)) as subscriber:
+            while process.goes_on():
+                time.sleep(TURN_S)  # in batches, since nobody perceives a hundred changes a second
+                for wire in subscriber.receive(0):
+                    with suppress(InvalidMessage):  # the gate latches on it, or the topic falls silent
+                        watch.hear([decode(wire)])
+                now_s = time.monotonic()
+                display.present(now_s, watch.signals(now_s))
+        orphaned, end_s = os.getppid() != supervisor, time.monotonic() + LAST_WORD_S
+        while orphaned and (now_s := time.monotonic()) < end_s:  # the hand has just gone limp
+            display.present(now_s, Signals({}, "hard"))
+            time.sleep(TURN_S)
+    finally:
+        display.close(dark=not orphaned)
+
+
+if __name__ == "__main__":
+    Process.run(_main, urgent=lambda name: False)
