@@ -14,11 +14,13 @@ from ..config.errors import InputError, suggest
 from ..config.jsonfile import Document, Problem
 from ..config.profile import Profile
 from ..config.sensors import Direction
+from .anatomy import MUSCLES
 
 FORMAT_VERSION = 1
 _SHIPPED = Path(__file__).with_name("scenarios")
 
 Metres = Annotated[float, Field(ge=-10, le=10)]
+Millimetres = Annotated[float, Field(ge=-120, le=120)]
 Duration = Annotated[float, Field(ge=0, le=3600)]
 Span = tuple[Duration, Duration]  # a time is drawn evenly between the two
 
@@ -91,6 +93,18 @@ class Wearer(Section):
     bci: BciQuality = BciQuality()
     forearm_variation: float = Field(default=1.0, ge=0, le=3)
     """0 is the typical forearm, which the shipped profiles fit."""
+    sleeve_shift_mm: tuple[Millimetres, Millimetres] = (0.0, 0.0)
+    """How far the sleeve sits towards the wrist, and round the arm towards the higher columns."""
+    threshold_scale: float = Field(default=1.0, ge=0.3, le=3)
+    """Of the current that every muscle needs today."""
+    nonlinear_slide: bool = False
+    """Whether the skin sticks and slips as the forearm turns."""
+    denervated: tuple[Name, ...] = Field(default=(), max_length=64)
+    """Muscles that no current moves."""
+    noise: float = Field(default=1.0, ge=0, le=10)
+    """Scales the noise of the force tags and the IMUs, and a simulated clinician's errors."""
+    tender_pads: int = Field(default=6, ge=0, le=64)
+    """How many pads hurt at a working current. The wearer says so only during a fitting."""
 
 
 class _Cue(Section):
@@ -195,6 +209,9 @@ def check_fit(scenario: Scenario, profile: Profile) -> None:
 
 
 def _problems(scenario: Scenario) -> Iterator[Problem]:
+    for index, muscle in enumerate(scenario.wearer.denervated):
+        if muscle not in MUSCLES:
+            yield ("wearer", "denervated", index), f"unknown muscle {muscle!r}. {suggest(muscle, MUSCLES)}"
     for index, cue in enumerate(scenario.script):
         if isinstance(cue, Reach) and cue.object and cue.object not in scenario.objects:
             hint = suggest(cue.object, scenario.objects)

@@ -19,15 +19,19 @@ FORCE_NOISE_N = 0.15
 
 
 class Sensing:
-    def __init__(self, things: Mapping[str, Thing], places: Mapping[str, complex], random: Random) -> None:
+    def __init__(
+        self, things: Mapping[str, Thing], places: Mapping[str, complex], random: Random, noise: float = 1.0
+    ) -> None:
         self._random = random
+        self._gyro_dps, self._accel_g = noise * GYRO_NOISE_DPS, noise * ACCEL_NOISE_G
+        self._force_n = noise * FORCE_NOISE_N
         self._places = places
         self._tagged = [
             (name, thing.tag, thing, random.gauss(0, TAG_BIAS_DB))
             for name, thing in things.items()
             if thing.tag
         ]
-        self._bias = [random.gauss(0, GYRO_BIAS_DPS) for _ in range(6)]
+        self._bias = [random.gauss(0, noise * GYRO_BIAS_DPS) for _ in range(6)]
 
     def joystick(self, now_s: float, shoulder: Shoulder) -> JoystickReading:
         position, gauss = shoulder.position, self._random.gauss
@@ -43,14 +47,14 @@ class Sensing:
             angle_deg, roll_dps = (hand.pronation_deg, hand.pronation_dps) if site == "wrist" else (0.0, 0.0)
             sin, cos = math.sin(math.radians(angle_deg)), math.cos(math.radians(angle_deg))
             gyro = (
-                gauss(roll_dps + bias[first], GYRO_NOISE_DPS),
-                gauss(arm.turn_dps * sin + bias[first + 1], GYRO_NOISE_DPS),
-                gauss(arm.turn_dps * cos + bias[first + 2], GYRO_NOISE_DPS),
+                gauss(roll_dps + bias[first], self._gyro_dps),
+                gauss(arm.turn_dps * sin + bias[first + 1], self._gyro_dps),
+                gauss(arm.turn_dps * cos + bias[first + 2], self._gyro_dps),
             )
             accel = (
-                gauss(arm.acceleration_g, ACCEL_NOISE_G),
-                gauss(sin, ACCEL_NOISE_G),
-                gauss(cos, ACCEL_NOISE_G),
+                gauss(arm.acceleration_g, self._accel_g),
+                gauss(sin, self._accel_g),
+                gauss(cos, self._accel_g),
             )
             readings.append(ImuReading(now_s, site, gyro, accel))
         return readings
@@ -69,5 +73,5 @@ class Sensing:
         readings: list[Reading] = []
         for _, tag, thing, _ in self._tagged[step % STEPS_PER_FORCE :: STEPS_PER_FORCE]:
             force_n = grip.force_n if grip and grip.thing is thing else 0.0
-            readings.append(ForceReading(now_s, tag, self._random.gauss(force_n, FORCE_NOISE_N)))
+            readings.append(ForceReading(now_s, tag, self._random.gauss(force_n, self._force_n)))
         return readings

@@ -39,7 +39,11 @@ class World:
 
         self.scenario = scenario
         self.counts: Counter[str] = Counter(dict.fromkeys((*COUNTS, *MISTAKES), 0))
-        self.forearm = Forearm(Anatomy.draw(np.random.default_rng(seed), scenario.wearer.forearm_variation))
+        body = scenario.wearer
+        anatomy = Anatomy.draw(np.random.default_rng(seed), body.forearm_variation).altered(
+            seed, body.sleeve_shift_mm, body.threshold_scale, body.nonlinear_slide, body.denervated
+        )
+        self.forearm = Forearm(anatomy)
         self.hand = Hand()
         self.arm = Arm()
         self.shoulder = Shoulder(random("shoulder"))
@@ -56,7 +60,7 @@ class World:
         self.wearer = VirtualWearer(self, profile, errands(scenario, random("day")), random("wearer"))
         self._judge = Judge(self, profile.machine)
         self.bci: Brain = VirtualBci(scenario.wearer.bci, self.wearer.bci_commands, random("bci"))
-        self._sensing = Sensing(scenario.objects, self.places, random("sensors"))
+        self._sensing = Sensing(scenario.objects, self.places, random("sensors"), body.noise)
         self._script = sorted(scenario.script, key=lambda cue: cue.at_s)[::-1]
         self._steps = 0
         self._target: str | None = None
