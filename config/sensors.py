@@ -1,10 +1,13 @@
 """Which sensors the wearer has, and the binary events that are read from them."""
 
+from collections.abc import Iterator, Mapping
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from .base import Fraction, Name, Section
+from .errors import suggest
+from .jsonfile import Problem
 
 Direction = Literal["forward", "back", "up", "down"]
 
@@ -52,6 +55,8 @@ class Tags(Section):
     """For tags that do not advertise their own."""
     scatter_db: float = Field(default=6.0, ge=1, le=20)
     """The standard deviation of one reading of signal strength."""
+    still_s: float = Field(default=0.4, ge=0.4, le=10)
+    """For how long readings are averaged while the arm is still. While it moves, it is 0.4 s."""
 
 
 class Sensors(Section):
@@ -70,6 +75,11 @@ class _Event(Section):
 
     reliability: Fraction = 1.0
     """The power to which the event's likelihood ratio is raised: 0 ignores it."""
+
+    @property
+    def draws_on(self) -> tuple[str, ...]:
+        """The other events that this one is worked out from."""
+        return ()
 
 
 class BciEvent(_Event):
@@ -129,6 +139,15 @@ class MotionEvent(_Event):
     within_s: float = Field(default=0.0, ge=0, le=60)
 
 
+class ReachEvent(_Event):
+    """The arm is on its way somewhere. A wave that ends where it began is not a reach."""
+
+    source = "imus"
+    kind: Literal["reach"]
+    turn_deg: float = Field(default=12.0, ge=2, le=180)
+    """How far the forearm must have turned since the movement began."""
+
+
 class ShakeEvent(_Event):
     """The arm is shaken on purpose. It counts only while no joystick or BCI is known to work."""
 
@@ -146,6 +165,32 @@ class StateEvent(_Event):
     """True only this long after the state was entered."""
 
 
+class CountdownEvent(_Event):
+    """A countdown that can be cancelled is running, or has been cancelled this instant."""
+
+    source = "state"
+    kind: Literal["countdown"]
+    phase: Literal["running", "cancelled"]
+
+
+class RecentEvent(_Event):
+    """Other events have been true lately. It is context, even if they are commands."""
+
+    source = "state"
+    kind: Literal["recent"]
+    of: tuple[Name, ...] = Field(min_length=1, max_length=16)
+    """Any of these counts. With the sensors of all of them missing, it gives no evidence."""
+    within_s: float = Field(gt=0, le=3600)
+    times: int = Field(default=1, ge=1, le=16)
+    """How many separate times they must have been true."""
+    since: tuple[Name, ...] = Field(default=(), max_length=16)
+    """Any of these wipes the count. With the sensor of one of them missing, it gives no evidence."""
+
+    @property
+    def draws_on(self) -> tuple[str, ...]:
+        return (*self.of, *self.since)
+
+
 Event = Annotated[
     BciEvent
     | BciFitEvent
@@ -154,7 +199,21 @@ Event = Annotated[
     | NearEvent
     | GripEvent
     | MotionEvent
+    | ReachEvent
     | ShakeEvent
-    | StateEvent,
+    | StateEvent
+    | CountdownEvent
+    | RecentEvent,
     Field(discriminator="kind"),
 ]
+
+
+def memory_problems(events: Mapping[str, Event]) -> Iterator[Problem]:
+    plain = [name for name, event in events.items() if not isinstance(event, RecentEvent)]
+    for name, event in events.items():
+        for field in ("of", "since") if isinstance(event, RecentEvent) else ():
+            for index, other in enumerate(getattr(event, field)):
+                if other not in events:
+                    yield (name, field, index), f"unknown event {other!r}. {suggest(other, plain)}"
+                elif other not in plain:
+                    yield (name, field, index), f"{other!r} is a recent event too. Name what it is made of."

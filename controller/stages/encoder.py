@@ -12,8 +12,10 @@ from .bci import BciAttempts
 from .joystick import JoystickGestures
 from .motion import ArmMotion
 from .proximity import Proximity
+from .reach import Reach
 
 SURE = 0.9999
+SETTLES_S = 0.8  # after the arm stops, until the tags' readings from on the way have faded
 GESTURE_S = 0.3  # how long a flick or a shake stays as evidence
 
 
@@ -31,6 +33,7 @@ class Encoder(Stage):
         self._bci = BciAttempts(worn.bci or sensors.Bci(), commands)
         self._joystick = JoystickGestures(worn.joystick or sensors.Joystick())
         self._arm = ArmMotion(worn.imus or sensors.Imus(), profile)
+        self._reach = Reach(worn.imus or sensors.Imus())
         self._proximity = Proximity(worn.tags or sensors.Tags(), profile.objects)
         self._tags = {thing.tag for thing in profile.objects.values()}
         self._forces: dict[str, tuple[float, float]] = {}  # by tag: newtons, time
@@ -41,7 +44,7 @@ class Encoder(Stage):
         self._events: list[tuple[str, Any, Callable[[float, Any], Observation | None]]] = [
             (name, event, getattr(self, f"_observe_{event.kind}"))
             for name, event in profile.events.items()
-            if event.kind != "state"
+            if event.source != "state"
         ]
         self._locked = False
         self._started_s: float | None = None
@@ -52,10 +55,11 @@ class Encoder(Stage):
             time_s, reading = message.origin_s, message.body
             if message.topic == "imu" and worn.imus:
                 self._arm.update(time_s, reading)
+                self._reach.update(time_s, reading)
             elif message.topic == "joystick" and worn.joystick:
                 self._joystick.update(time_s, reading.forward, reading.up)
             elif message.topic == "tag" and worn.tags:
-                self._proximity.update(time_s, reading)
+                self._proximity.update(time_s, reading, self._is_still(time_s))
             elif message.topic == "force" and worn.tags and reading.tag in self._tags:
                 self._forces[reading.tag] = reading.force_n, time_s
                 self._weighed.add(reading.tag)
@@ -79,6 +83,11 @@ class Encoder(Stage):
             self._locked &= self._arm.alive(now_s) and not shaken
         if self._locked:
             self._bci.forget()
+
+    def _is_still(self, now_s: float) -> bool:
+        """A stuck IMU would say so for ever."""
+        arm = self._arm
+        return now_s - arm.moved_s > SETTLES_S and arm.alive(now_s) and not arm.repeats
 
     def _at_hand(self, now_s: float) -> str | None:
         """An object whose tag has fallen silent is still there until the arm moves."""
@@ -144,6 +153,12 @@ class Encoder(Stage):
             return None
         lately = event.within_s > 0 and now_s - self._arm.moved_s <= event.within_s
         return Observation(SURE if lately else self._arm.moving, event.reliability, now_s - self._arm.heard_s)
+
+    def _observe_reach(self, now_s: float, event: sensors.ReachEvent) -> Observation | None:
+        if (turned_deg := self._reach.turned_deg(now_s)) is None:
+            return None
+        reaching = SURE if turned_deg >= event.turn_deg else 1 - SURE
+        return Observation(reaching, event.reliability, now_s - self._reach.heard_s)
 
     def _observe_shake(self, now_s: float, event: sensors.ShakeEvent) -> Observation | None:
         sound_bci = self._bci.is_sound(now_s) and not self._locked

@@ -12,6 +12,7 @@ from ...config.sensors import StateEvent
 from ...models.junction import JunctionTree, Table
 from ..messages import Action, Evidence, Intent
 from .base import Inputs, Stage
+from .memory import Memory, is_in_state
 
 MAX_LOG_RATIO = 14.0  # about a million to one: no evidence is certain, so none is impossible
 
@@ -39,6 +40,8 @@ class Intention(Stage):
         others = sorted(set(sources) - {"state"})
         rows = [set(sources), {"state"}, *({"state", source} for source in others)]
         self._masks = np.array([[source in row for source in sources] for row in rows], dtype=np.float64)
+        self._memory = Memory(profile.events)
+        self._reliability = {name: event.reliability for name, event in profile.events.items()}
         self._evidence: Evidence | None = None
         self._action: Action | None = None
         self._rest = profile.machine.rest
@@ -66,6 +69,8 @@ class Intention(Stage):
                 self._offered[name] = seen.episode
             ratios[name], probabilities[name] = _weighed(seen.probability, seen.reliability)
         action = self._action
+        for name, true in self._memory.recall(now_s, self._evidence.events, action).items():
+            ratios[name], probabilities[name] = _weighed(float(true), self._reliability[name])
         row = self.evidence_row(ratios, action, now_s)
         if row != self._row:  # most sensors are slower than the loop
             self._row, self._belief = row, self._infer(row)
@@ -78,7 +83,7 @@ class Intention(Stage):
         """The log likelihood ratio of each of `observed`: those of the sensors, and the state fed back."""
         state, age_s = (action.state, now_s - action.entered_s) if action else (self._rest, 0.0)
         for name, event in self._states.items():
-            true = state in event.states and (event.within_s is None or age_s <= event.within_s)
+            true = is_in_state(event, state, age_s)
             ratios[name] = (MAX_LOG_RATIO if true else -MAX_LOG_RATIO) * event.reliability
         return [ratios.get(name, 0.0) for name in self.observed]
 

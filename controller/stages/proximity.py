@@ -26,6 +26,7 @@ class _Track:
     weight: float = 2.0
     squared_weight: float = 2.0
     probability: float = 0.5
+    still: bool = False
 
 
 class Proximity:
@@ -38,13 +39,18 @@ class Proximity:
         self.missed: tuple[str, float] | None = None  # the object that fell silent at hand, and when
         self.object: str | None = None
 
-    def update(self, time_s: float, reading: TagReading) -> None:
+    def update(self, time_s: float, reading: TagReading, still: bool = False) -> None:
+        """`still` says that the arm is known not to be moving."""
         if (name := self._names.get(reading.tag)) is None or self._is_stuck(name, reading.rssi_dbm):
             return
         power_dbm = reading.power_at_1m_dbm or self._settings.power_at_1m_dbm
         track = self._tracks.setdefault(name, _Track(time_s))
-        decay = math.exp(-max(time_s - track.heard_s, 0.0) / SMOOTHING_S)
-        track.heard_s = time_s
+        decay = math.exp(
+            -max(time_s - track.heard_s, 0.0) / (self._settings.still_s if still else SMOOTHING_S)
+        )
+        if track.still and not still:  # the long average counts no more than a short one would
+            decay *= SMOOTHING_S / self._settings.still_s
+        track.heard_s, track.still = time_s, still
         track.weight = track.weight * decay + 1
         track.squared_weight = track.squared_weight * decay**2 + 1
         track.margin_db += (reading.rssi_dbm - power_dbm - self._edge_db - track.margin_db) / track.weight
