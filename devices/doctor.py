@@ -10,12 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from ..config.devices import ControlsWiring, ImuWiring, P24Wiring, SleeveWiring, TagWiring
+from ..config.devices import ControlsWiring, ImuWiring, P24Wiring, SleeveWiring, SoundWiring, StripWiring, TagWiring
 from ..config.errors import InputError
 from ..config.profile import Profile
 from . import probe
 from .controls import open_controls
 from .imu import Site, imu_stream
+from .link import LineSettings
 from .readings import (
     BciReading,
     ButtonReading,
@@ -28,6 +29,8 @@ from .readings import (
 from .registry import open_sensor
 from .sensor import Driver
 from .serial_sensor import SerialSensor, explain_port
+from .speaker import RATE_HZ, Speaker
+from .strip import GREETING
 
 FIRST_READING_S = 4.0  # an Arduino restarts when its port is opened, and LSL takes a while to find a stream
 MEASURE_S = 2.0
@@ -37,6 +40,7 @@ MIN_BCI_HZ = 1.8
 MIN_TAG_HZ = 2.0
 MIN_FORCE_HZ = 5.0
 LOW_BATTERY_PCT = 10
+MAX_BOOT_BYTES = 1000  # an ESP's boot loader talks; a sensor says more than this while we listen
 STABLE_PORTS = Path("/dev/serial/by-id")
 
 Kind = TypeVar("Kind")
@@ -64,9 +68,13 @@ def examine(profile: Profile) -> list[Finding]:
         checks.append(partial(_tags, devices.tags, profile))
     if devices.bci:
         checks.append(partial(_bci, profile))
+    if devices.strip:
+        checks.append(partial(_strip, devices.strip))
+    if devices.sound:
+        checks.append(partial(_sound, devices.sound))
     with ThreadPoolExecutor(len(checks) + 1) as pool:
         findings = [finding for results in pool.map(lambda check: check(), checks) for finding in results]
-    return findings + _unwired(profile)
+    return findings + _tactile(profile) + _unwired(profile)
 
 
 def _unwired(profile: Profile) -> list[Finding]:
@@ -186,6 +194,38 @@ def _bci(profile: Profile) -> list[Finding]:
         cures.append(f"No class is one of the profile's commands ({', '.join(commands)}). Rename them.")
     detail = f"classes {', '.join(map(repr, last.probabilities))}"
     return [Finding("bci", True, rate_hz, detail, " ".join(cures))]
+
+
+def _strip(wiring: StripWiring) -> list[Finding]:
+    """Not all firmware greets, and none answers, so a silent port is no failure."""
+    heard = probe.overhear(wiring.port, LineSettings(wiring.baud), FIRST_READING_S)
+    if heard.failure:
+        return [_missing("strip", wiring.port, "strip", explain_port(wiring.port, heard.failure))]
+    said = b"".join(chunk for _, chunk in heard.chunks)
+    if GREETING in said:
+        return [Finding("strip", True, None, "Adalight")]
+    if len(said) > MAX_BOOT_BYTES:
+        cure = f"What talks on {wiring.port} is not Adalight at {wiring.baud} baud. Correct the port or baud."
+        return [Finding("strip", False, cure=cure)]
+    return [Finding("strip", True, None, "the port opens, with no greeting: look at `cograsp feedback try`")]
+
+
+def _sound(wiring: SoundWiring) -> list[Finding]:
+    with closing(Speaker(wiring)) as speaker:
+        speaker.play(bytes(RATE_HZ // 5), time.monotonic())
+        while not speaker.is_free(time.monotonic()) and not speaker.problem:
+            time.sleep(0.02)
+        detail = "" if speaker.problem else f"{wiring.device} takes sound: listen to `cograsp feedback try`"
+        return [Finding("sound", not speaker.problem, None, detail, speaker.problem)]
+
+
+def _tactile(profile: Profile) -> list[Finding]:
+    """A pad's contact shows only when it pulses."""
+    if (tactile := profile.feedback.tactile) is None:
+        return []
+    unset = ", ".join(str(each.pad) for each in tactile.pads if not each.strong_ma)
+    cure = f"No current is set for pad {unset}. Run `cograsp feedback fit`." if unset else ""
+    return [Finding("feedback.tactile", True, None, f"{len(tactile.pads)} pads, contact not tested", cure)]
 
 
 def _listen(sensor: Driver, seconds: float = MEASURE_S) -> tuple[list[Reading], str]:

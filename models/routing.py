@@ -21,8 +21,8 @@ FALL_OFF = 1.4  # with distance; chosen on simulated forearms
 REACH = 1.7  # in pads along the arm: the eight around a failed one
 GRID_DEG = 10.0
 PORTION_MA = 1.0
-CROWDED_MA = 60.0  # a pad that has this much is half as welcome, so that both sides of a gap share
-SHYNESS = 0.5  # of pads that lie near another function's muscle
+CROWDED_MA = 10.0  # a pad with this much is half as welcome: shared out, currents change slowly in a turn
+SHYNESS = 0.25  # of pads that lie near another function's muscle
 SPILL = 1.1  # times another muscle's threshold, at full activation
 USEFUL = 0.15  # the activation that a function must still reach
 

@@ -7,7 +7,7 @@ from ...models.sleeve_map import FunctionMap
 from ..failed_pads import routed
 from ..messages import NEVER, Drive
 from .base import Inputs, Stage
-from .ramp import Ramp
+from .ramp import Ramp, change_over
 
 MAX_STEP_S = 0.05
 TURN_DPS = 240.0  # the map follows no faster, so an IMU that comes back causes no jump
@@ -43,24 +43,37 @@ class Pattern(Stage):
         touch = self._touch(now_s, inputs)
         asked = drive.activations, self._pronation_deg, touch
         if asked != self._settled:
-            wanted = [
-                self._cluster(name, level) for name, level in drive.activations.items() if name in self._maps
-            ]
-            clusters = self._ramp.towards([*wanted, *touch], step_s)
+            self._settled = asked
+            clusters = self._ramp.towards([*self._clusters(drive.activations, step_s), *touch], step_s)
             self._frame = Frame(clusters, self._sleeve.rate_hz) if clusters else SILENCE
-            self._settled = None if self._ramp.held_back else asked
+            if self._ramp.held_back:
+                self._settled = None
         return self._frame
 
     def _use(self, functions: dict[str, Function]) -> None:
         self._maps = {name: FunctionMap(function) for name, function in functions.items()}
         self._returns = {name: self._sleeve.returns_of(function) for name, function in functions.items()}
+        self._given: dict[str, tuple[float, dict[int, float]]] = {}  # each function's last level and currents
         self._settled = None
 
     def _touch(self, now_s: float, inputs: Inputs) -> tuple[Cluster, ...]:
         """Electrotactile feedback, which a profile that has it gets from `TactilePattern`."""
         return ()
 
-    def _cluster(self, name: str, activation: float) -> Cluster:
-        currents = self._maps[name].currents_ma(activation, self._pronation_deg)
-        pads, currents_ma = tuple(currents), tuple(currents.values())
-        return Cluster(pads, currents_ma, self._returns[name], self._sleeve.pulse_width_us)
+    def _clusters(self, activations: dict[str, float], step_s: float) -> list[Cluster]:
+        clusters, last, self._given = [], self._given, {}
+        for name, level in activations.items():
+            if name not in self._maps:
+                continue
+            currents = wanted = self._maps[name].currents_ma(level, self._pronation_deg)
+            if name in last:
+                last_level, before = last[name]
+                if level < last_level:  # letting go never waits
+                    before = {pad: ma * level / last_level for pad, ma in before.items()}
+                currents = change_over(before, wanted, self._ramp.rise_ma_per_s * step_s)
+                if currents is not wanted:
+                    self._settled = None
+            self._given[name] = level, currents
+            pads, currents_ma = tuple(currents), tuple(currents.values())
+            clusters.append(Cluster(pads, currents_ma, self._returns[name], self._sleeve.pulse_width_us))
+        return clusters
