@@ -10,13 +10,21 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from ..config.devices import ControlsWiring, ImuWiring, P24Wiring, SleeveWiring, SoundWiring, StripWiring, TagWiring
+from ..config.devices import (
+    ControlsWiring,
+    ImuWiring,
+    P24Wiring,
+    SleeveWiring,
+    SoundWiring,
+    StripWiring,
+    TagWiring,
+)
 from ..config.errors import InputError
 from ..config.profile import Profile
 from . import probe
 from .controls import open_controls
 from .imu import Site, imu_stream
-from .link import LineSettings
+from .link import LineSettings, SerialLink
 from .readings import (
     BciReading,
     ButtonReading,
@@ -198,10 +206,13 @@ def _bci(profile: Profile) -> list[Finding]:
 
 def _strip(wiring: StripWiring) -> list[Finding]:
     """Not all firmware greets, and none answers, so a silent port is no failure."""
-    heard = probe.overhear(wiring.port, LineSettings(wiring.baud), FIRST_READING_S)
-    if heard.failure:
-        return [_missing("strip", wiring.port, "strip", explain_port(wiring.port, heard.failure))]
-    said = b"".join(chunk for _, chunk in heard.chunks)
+    said, end_s = b"", time.monotonic() + FIRST_READING_S
+    with closing(SerialLink(wiring.port, LineSettings(wiring.baud))) as link:
+        while not link.failure and GREETING not in said and (now_s := time.monotonic()) < end_s:
+            said += link.read(now_s)
+            time.sleep(0.02)
+    if link.failure:
+        return [_missing("strip", wiring.port, "strip", explain_port(wiring.port, link.failure))]
     if GREETING in said:
         return [Finding("strip", True, None, "Adalight")]
     if len(said) > MAX_BOOT_BYTES:

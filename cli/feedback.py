@@ -1,0 +1,183 @@
+"""`cograsp feedback try` and `fit`."""
+
+import os
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..config.errors import InputError, suggest
+from .printing import ProfileFile, RuntimeDir, say
+
+if TYPE_CHECKING:
+    from ..config.feedback import Tactile
+    from ..config.profile import Profile
+    from ..controller.feedback.display import Display
+    from ..controller.feedback.lessons import Lesson
+    from ..controller.feedback.trials import Trials
+    from ..devices.stimulation import Cluster
+
+app = typer.Typer(
+    no_args_is_help=True, help="Learn the feedback signals, and set the electrotactile currents."
+)
+GAP_S = 1.2  # between two lessons; the feedback pads' pause
+PATIENCE_S = 3.0  # for the stimulator and the stop button to answer
+
+
+@app.command("try")
+def try_signals(
+    profile: ProfileFile,
+    only: Annotated[
+        str | None, typer.Option(metavar="SIGNAL", help="A quantity such as countdown, or soft, or hard.")
+    ] = None,
+    touch: Annotated[bool, typer.Option("--touch", help="Also pulse the feedback pads.")] = False,
+    runtime_dir: RuntimeDir = None,
+) -> None:
+    """Name and give each signal in turn, on the strip and in sound. The hand does not move."""
+    import logging
+
+    from ..config.profile import load_profile
+    from ..controller.feedback.display import Display
+    from ..controller.feedback.lessons import lessons
+    from ..controller.feedback.trials import with_trials
+    from ..controller.runtime import Runtime
+
+    loaded = load_profile(profile)
+    tactile, devices, feedback = _tactile(loaded, profile) if touch else None, loaded.devices, loaded.feedback
+    if tactile and not tactile.without(()):
+        raise InputError(f"{profile}: the feedback pads have no currents yet. Run `cograsp feedback fit`.")
+    channels = [
+        each for each in (devices.strip and feedback.strip, devices.sound and feedback.sound, tactile) if each
+    ]
+    if not channels:
+        raise InputError(
+            f"{profile}: no devices.strip or devices.sound. Add one, or use --touch for the pads."
+        )
+    course = list(lessons(loaded, {kind for channel in channels for kind in channel.shows}))
+    kinds = list(dict.fromkeys(lesson.kind for lesson in course))
+    if only is not None and only not in kinds:
+        raise InputError(f"--only: this profile has no signal {only!r}. {suggest(only, kinds)}")
+    course = [lesson for lesson in course if only in (None, lesson.kind)]
+    logging.getLogger("cograsp.devices").setLevel(logging.ERROR)  # said below
+    with closing(Display(loaded)) as display:
+
+        def teach(trials: "Trials | None") -> None:
+            for lesson in course:
+                if trials and not _is_armed(trials):
+                    raise typer.Exit(1)
+                _teach(lesson, display, trials, tactile)
+                if display.problems:
+                    say("\n".join(display.problems), err=True)
+                    raise typer.Exit(1)
+
+        if tactile:
+            with_trials(loaded, profile, Runtime(runtime_dir), teach)
+        else:
+            teach(None)
+
+
+def _teach(lesson: "Lesson", display: "Display", trials: "Trials | None", tactile: "Tactile | None") -> None:
+    from ..controller.feedback.display import TURN_S
+    from ..controller.feedback.signals import Signals
+    from ..controller.feedback.touch import touch
+
+    left = tactile and lesson.kind in (*tactile.shows, "soft") and tactile.without(())
+
+    def present(age_s: float) -> "tuple[Cluster, ...]":
+        giving = age_s < lesson.seconds
+        signals = lesson.signals(age_s / lesson.seconds) if giving else Signals({})
+        display.present(time.monotonic(), signals)
+        if not (giving and tactile and left):
+            return ()
+        return touch(tactile, left, lesson.kind, signals.levels.get(lesson.kind, 1.0), age_s)
+
+    say(lesson.words)
+    if trials:
+        trials.give(lesson.seconds + GAP_S, present)
+        return
+    began_s = time.monotonic()
+    while (age_s := time.monotonic() - began_s) < lesson.seconds + GAP_S:
+        present(age_s)
+        time.sleep(TURN_S)
+
+
+@app.command()
+def fit(
+    profile: Annotated[Path, typer.Argument(help="The profile's file, which is updated.", metavar="PROFILE")],
+    pad: Annotated[int | None, typer.Option(metavar="N", help="Only this pad.")] = None,
+    runtime_dir: RuntimeDir = None,
+) -> None:
+    """Set each feedback pad's currents from what the wearer says of short bursts."""
+    from ..config.jsonfile import read_document
+    from ..config.profile import parse_profile
+    from ..controller.feedback import thresholds
+    from ..controller.feedback.trials import with_trials
+    from ..controller.runtime import Runtime
+    from ..devices.stimulation import Cluster
+
+    loaded = parse_profile(read_document(profile), str(profile))
+    tactile = _tactile(loaded, str(profile))
+    pads = [each.pad for each in tactile.pads if pad in (None, each.pad)]
+    if not pads:
+        raise InputError(f"--pad: {pad} is not among feedback.tactile.pads. Give one of those.")
+    most_ma, why = tactile.most_ma(loaded.limits, loaded.sleeve.rate_hz)
+
+    def fit_pad(trials: "Trials", number: int) -> None:
+        def burst(current_ma: float) -> bool:
+            if not _is_armed(trials):
+                raise typer.Exit(1)
+            cluster = Cluster((number,), (current_ma,), tactile.returns, tactile.pulse_width_us)
+            return trials.give(thresholds.BURST_S, lambda _: (cluster,)) > current_ma - 0.02
+
+        if (fitted := thresholds.find_currents(number, most_ma, burst, _ask)) is None:
+            say(f"Pad {number} and those after it are unchanged.")
+            raise typer.Exit(1)
+        thresholds.save_currents(profile, fitted)
+        say(f"Pad {number}: {fitted.felt_ma:g} to {fitted.strong_ma:g} mA. Saved in {profile}.")
+
+    def fit_all(trials: "Trials") -> None:
+        say(f"Each answer is followed by one short burst, of at most {most_ma:.1f} mA ({why}).")
+        say(f"{thresholds.KEYS}.")
+        for number in pads:
+            fit_pad(trials, number)
+
+    with_trials(loaded, str(profile), Runtime(runtime_dir), fit_all)
+
+
+def _tactile(profile: "Profile", source: str) -> "Tactile":
+    if profile.feedback.tactile is None:
+        raise InputError(f"{source}: $.feedback.tactile: missing. Add it, as docs/feedback.md shows.")
+    return profile.feedback.tactile
+
+
+def _is_armed(trials: "Trials") -> bool:
+    """After a stop it takes the word `resume` to go on."""
+    end_s = time.monotonic() + PATIENCE_S
+    while (status := trials.client.status())["stopped"]:
+        if not status["cause"] and time.monotonic() < end_s:
+            time.sleep(0.1)
+            continue
+        say("\n".join(status["messages"][:1]))
+        if _ask("Remove the cause and type resume, or press Enter to end. ").strip().lower() != "resume":
+            return False
+        trials.client.resume()
+        end_s = time.monotonic() + PATIENCE_S
+    return True
+
+
+def _ask(question: str) -> str:
+    """Unbuffered, since Ctrl-C must end the program while this thread waits. The end of the input quits."""
+    import termios
+
+    if sys.stdin.isatty():  # a key that was held down or pressed early must not raise the current
+        termios.tcflush(0, termios.TCIFLUSH)
+    typer.echo(question, nl=False)
+    line = b""
+    while not line.endswith(b"\n"):
+        if not (byte := os.read(0, 1)):
+            return "q"
+        line = line[-100:] + byte
+    return line.decode(errors="replace")
