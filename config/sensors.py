@@ -90,6 +90,13 @@ class BciEvent(_Event):
     command: str = Field(min_length=1, max_length=80)
 
 
+class BciAnyEvent(_Event):
+    """The BCI reports an attempt, at whichever command. It is context: it asks for nothing."""
+
+    source = "bci"
+    kind: Literal["bci_any"]
+
+
 class BciFitEvent(_Event):
     """The EEG is clean and the wearer is not tired."""
 
@@ -193,6 +200,7 @@ class RecentEvent(_Event):
 
 Event = Annotated[
     BciEvent
+    | BciAnyEvent
     | BciFitEvent
     | FlickEvent
     | HeldEvent

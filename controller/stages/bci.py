@@ -73,6 +73,9 @@ class BciAttempts:
         fresh = now_s - self.heard_s <= TOPICS["bci"].stale_s
         return fresh and self._reading.quality >= self._settings.min_quality
 
+    def is_attempting(self, now_s: float) -> bool:
+        return any(now_s < attempt.until_s for attempt in self._attempts.values())
+
     def is_sound(self, now_s: float) -> bool:
         frozen = now_s - self._changed_s > LONGEST_ATTEMPT_S
         return self.alive(now_s) and self._fitness >= SOUND_FITNESS and not frozen

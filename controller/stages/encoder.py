@@ -120,6 +120,12 @@ class Encoder(Stage):
             return None
         return self._bci.observe(now_s, event.command, event.reliability)
 
+    def _observe_bci_any(self, now_s: float, event: sensors.BciAnyEvent) -> Observation | None:
+        if self._locked or not self._bci.alive(now_s):
+            return None
+        speaking = SURE if self._bci.is_attempting(now_s) else 1 - SURE
+        return Observation(speaking, event.reliability, now_s - self._bci.heard_s)
+
     def _observe_bci_fit(self, now_s: float, event: sensors.BciFitEvent) -> Observation | None:
         if not self._bci.alive(now_s):
             return None
