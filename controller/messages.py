@@ -1,6 +1,6 @@
 """What the stages say to each other. The bounds are checked on receipt, and they refuse NaN."""
 
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
 from msgspec import Meta, Struct
 
@@ -9,6 +9,7 @@ from ..devices.stimulation import Frame
 
 Unit = Annotated[float, Meta(ge=0, le=1)]
 Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
+Channel = Literal["bci", "joystick"]
 Body = TypeVar("Body")
 
 NEVER = -1e9  # a time before any other
@@ -108,6 +109,17 @@ class GateReport(Struct, frozen=True):
     cause: str = ""  # a key of FAULTS while latched
     detail: str = ""
     latched_s: Seconds = NEVER
+
+
+class TrainingCue(Struct, frozen=True):
+    """What the wearer is asked for in a cued trial. It is repeated while it holds, and no stage hears it."""
+
+    trial: Annotated[int, Meta(ge=1)]
+    trials: Annotated[int, Meta(ge=1)]
+    phase: Literal["pause", "go"]  # the pause comes first
+    intention: str | None  # None asks for rest
+    source: Channel  # the one that they are to use
+    remaining_s: Seconds  # of the phase
 
 
 class RecorderStatus(Struct, frozen=True):

@@ -14,7 +14,18 @@ from ..devices.readings import (
     TagReading,
 )
 from ..devices.stimulation import Frame, StimulatorStatus
-from .messages import Action, Drive, Evidence, GateReport, Intent, Message, Operator, RecorderStatus, Stop
+from .messages import (
+    Action,
+    Drive,
+    Evidence,
+    GateReport,
+    Intent,
+    Message,
+    Operator,
+    RecorderStatus,
+    Stop,
+    TrainingCue,
+)
 
 PERIOD_S = 0.01
 STALE_S = 0.1
@@ -39,6 +50,7 @@ TOPICS = {
     "force": Topic(ForceReading, "tags", 2.0, 0.5),
     "bci": Topic(BciReading, "bci", 1.5, 1.0),
     "trial": Topic(Frame, "calibrate", 0.0, 0.2),
+    "cue": Topic(TrainingCue, "cue", 0.0, 0.5),
     "stop": Topic(Stop, "estop"),
     "evidence": Topic(Evidence, "encoder"),
     "intent": Topic(Intent, "intention"),
@@ -59,7 +71,14 @@ def message_type(body: type) -> Any:
 
 
 _ENCODER = msgspec.msgpack.Encoder()
-_DECODERS = {name: msgspec.msgpack.Decoder(message_type(topic.body)) for name, topic in TOPICS.items()}
+_DECODERS = {
+    name.encode(): (
+        name,
+        msgspec.msgpack.Decoder(message_type(topic.body)).decode,
+        topic.body in SENSOR_TOPICS,
+    )
+    for name, topic in TOPICS.items()
+}
 
 
 class InvalidMessage(ValueError):
@@ -75,14 +94,14 @@ def encode(message: Message[Any]) -> bytes:
 def decode(wire: bytes) -> Message[Any]:
     """The checked message. Raises InvalidMessage."""
     head, _, packed = wire.partition(b"\0")
-    topic = head[:40].decode(errors="replace")
-    if topic not in _DECODERS:
-        raise InvalidMessage(topic, "unknown topic")
+    if head not in _DECODERS:
+        raise InvalidMessage(head[:40].decode(errors="replace"), "unknown topic")
+    topic, unpack, is_reading = _DECODERS[head]
     try:
-        message = _DECODERS[topic].decode(packed)
+        message = unpack(packed)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InvalidMessage(topic, str(error)) from error
-    if message.topic != topic or not _possible(message.body):
+    if message.topic != topic or (is_reading and not _possible(message.body)):
         raise InvalidMessage(topic, "a value that no sensor can give")
     return message
 

@@ -3,6 +3,7 @@
 import heapq
 import struct
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ class Log:
             self.warnings.append("The log's first parts are gone: the disk budget deletes the oldest.")
         header = _header(self.parts[0])
         try:
-            self.version, self._run, self.epoch_s = header["version"], header["run"], float(header["epoch_s"])
+            self.version, self.run, self.epoch_s = header["version"], header["run"], float(header["epoch_s"])
             document = msgspec.json.decode(header["profile"], type=dict[str, Any])
         except (KeyError, ValueError) as error:
             raise InputError(f"{self.parts[0]}: the log's header is damaged.") from error
@@ -65,13 +66,21 @@ class Log:
         if gaps.lost:
             self.warnings.append(f"At least {gaps.lost:,} messages are missing from the log.")
 
+    def began_s(self) -> float:
+        """The wall clock at its first message, or 0 if it holds none."""
+        with suppress(*_DAMAGE):
+            for record in _records(self.parts[0]):
+                if isinstance(record, records.Message):
+                    return record.log_time / 1e9
+        return 0.0
+
     def elapsed_s(self, time_s: float) -> float:
         return time_s - (self.start_s or 0.0)
 
     def _as_written(self, topics: Collection[str]) -> Iterator[Message[Any]]:
         for part in self.parts:
             try:
-                if _header(part).get("run") != self._run:
+                if _header(part).get("run") != self.run:
                     raise InputError(f"{part}: belongs to another run.")
             except InputError as error:
                 self.warnings.append(f"{error} It is left out.")

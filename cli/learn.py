@@ -1,0 +1,147 @@
+"""`cograsp cue` and `cograsp learn`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .printing import AsJson, RuntimeDir, say, say_json
+
+if TYPE_CHECKING:
+    from ..controller.learning.learner import Report
+
+_METHODS = {
+    "given_logs": "the logs given with --held-out",
+    "each_log": "whole logs in turn",
+    "blocks": "parts of the logs in turn",
+}
+_FIGURES = {
+    "loss_bits": "loss for each command (bits; lower is better)",
+    "timing_bits": "  at when commands came",
+    "verdict_bits": "  at the wearer's verdicts",
+    "stood_taken_pct": "actions that stood, and would be taken (%)",
+    "rejected_taken_pct": "cancelled or undone, and would be taken (%)",
+}
+
+
+def cue(
+    rounds: Annotated[int, typer.Option(metavar="N", help="Trials of each intention, and of rest.")] = 20,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="bci|joystick", help="The channel to use.", show_default="bci if worn"),
+    ] = None,
+    intention: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Cue only this one; repeat it for more.")
+    ] = None,
+    runtime_dir: RuntimeDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Prompt the wearer through cued trials, which the running daemon records for `learn`.
+
+    It stops the hand first. `cograsp resume` re-arms it afterwards.
+    """
+    import secrets
+
+    from ..controller.learning.cues import CuePlan, prompt
+    from ..controller.learning.session import CueSession
+    from ..controller.runtime import Runtime
+
+    session = CueSession(Runtime(runtime_dir))
+    plan = CuePlan(session.profile, rounds, source, intention or (), session.heard, secrets.randbits(32))
+    trials, shown, done = len(plan.trials), None, 0
+    try:
+        with closing(session.run(plan)) as cues:
+            for each in cues:
+                if shown is None:
+                    say(
+                        f"{trials} trials, {plan.duration_s / 60:.1f} minutes. Ctrl-C ends them early.",
+                        as_json,
+                    )
+                if shown != (each.trial, each.phase):
+                    shown, done = (each.trial, each.phase), each.trial - 1
+                    say(f"{each.trial:>4}/{trials}  {prompt(each)}", as_json)
+        done = trials
+    except KeyboardInterrupt:
+        pass
+    say(f"{done} trials are in the daemon's log. The hand stays stopped until `cograsp resume`.", as_json)
+    if as_json:
+        say_json({"trials": done, "planned": trials, "source": plan.source})
+
+
+def learn(
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="One wearer's logs.")],
+    profile: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="The profile to start from.", show_default="that of the newest log"
+        ),
+    ] = None,
+    held_out: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="LOG", help="Test on this log, and do not fit to it; repeat it for more."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The new profile.", show_default="LOG-learnt.json")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit the network's tables and the reliabilities to a wearer's logs, and write a new profile.
+
+    It keeps the old values unless held-out data bear the fit out. No limit is ever changed.
+    """
+    import msgspec
+    from rich.console import Console
+    from rich.text import Text
+
+    from ..config.profile import load_profile
+    from ..controller.learning import learner
+
+    out = out or logs[0].parent / f"{logs[0].stem}-learnt.json"
+    learner.check_new(out)
+    start = load_profile(profile) if profile else None
+    with Console(stderr=True).status("Opening the logs") as status:
+        learnt, report = learner.learn(logs, start, held_out or (), lambda step: status.update(Text(step)))
+    learner.save_new(learnt, out)
+    if as_json:
+        say_json({"out": str(out), **msgspec.to_builtins(report)})
+    else:
+        _show(report)
+        say(f"Wrote {out}.")
+    for warning in report.warnings:
+        say(f"Warning: {warning}", err=True)
+
+
+def _show(report: "Report") -> None:
+    found, tested = report.contents, report.held_out
+    if found.profile_from:
+        say(
+            f"Starting from the profile in {found.profile_from}, with the limits that it had then."
+        )
+    say(
+        f"{found.commands:,} commands in {found.free_use_min:.1f} minutes of free use "
+        f"and {found.cued_trials} cued trials."
+    )
+    say(f"Actions: {found.stood} stood, {found.cancelled} cancelled, {found.undone} undone.")
+    if found.cued_per_min:
+        say("\nCommands a minute in cued trials:")
+    for name, rates in found.cued_per_min.items():
+        say(f"  {name:<16}" + "  ".join(f"{command} {rate:4.1f}" for command, rate in rates.items()))
+    if tested:
+        say(
+            f"\nHeld out: {_METHODS[tested.method]}, {tested.commands:,} commands.")
+        say(f"{'before':>56}{'after':>8}"
+        )
+        for key, words in _FIGURES.items():
+            before, after = getattr(tested.before, key), getattr(tested.after, key)
+            if before is not None:
+                digits = 0 if key.endswith("_pct") else 2
+                say(f"  {words:<46}{before:8.{digits}f}{after:8.{digits}f}")
+        say(
+            f"  Gain: {tested.gain_bits:.2f} bits, standard error {tested.standard_error_bits:.2f}."
+        )
+    if report.changes:
+        say("\nChanged:")
+    for change in report.changes:
+        say(f"  {change.where:<62}{change.before:>8g} -> {change.after:g}")
+    say(f"\n{report.reason}")

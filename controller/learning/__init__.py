@@ -1,0 +1,1 @@
+"""Fitting a profile's network to one wearer, from their logs."""
