@@ -115,9 +115,7 @@ def learn(
 def _show(report: "Report") -> None:
     found, tested = report.contents, report.held_out
     if found.profile_from:
-        say(
-            f"Starting from the profile in {found.profile_from}, with the limits that it had then."
-        )
+        say(f"Starting from the profile in {found.profile_from}, with the limits that it had then.")
     say(
         f"{found.commands:,} commands in {found.free_use_min:.1f} minutes of free use "
         f"and {found.cued_trials} cued trials."
@@ -128,18 +126,14 @@ def _show(report: "Report") -> None:
     for name, rates in found.cued_per_min.items():
         say(f"  {name:<16}" + "  ".join(f"{command} {rate:4.1f}" for command, rate in rates.items()))
     if tested:
-        say(
-            f"\nHeld out: {_METHODS[tested.method]}, {tested.commands:,} commands.")
-        say(f"{'before':>56}{'after':>8}"
-        )
+        say(f"\nHeld out: {_METHODS[tested.method]}, {tested.commands:,} commands.")
+        say(f"{'before':>56}{'after':>8}")
         for key, words in _FIGURES.items():
             before, after = getattr(tested.before, key), getattr(tested.after, key)
             if before is not None:
                 digits = 0 if key.endswith("_pct") else 2
                 say(f"  {words:<46}{before:8.{digits}f}{after:8.{digits}f}")
-        say(
-            f"  Gain: {tested.gain_bits:.2f} bits, standard error {tested.standard_error_bits:.2f}."
-        )
+        say(f"  Gain: {tested.gain_bits:.2f} bits, standard error {tested.standard_error_bits:.2f}.")
     if report.changes:
         say("\nChanged:")
     for change in report.changes:

@@ -22,6 +22,7 @@ from ..topics import TOPICS
 from .outcomes import Judge, Verdict
 from .roles import BRIEF_S, Roles
 
+TOPICS_READ = ("cue", "stop", "evidence", "intent", "action")
 SLOT_S = 0.25
 MAX_KEPT = 20_000  # in each of the four pools; beyond it, every other one is kept at twice the weight
 GAP_S = 0.25
@@ -97,7 +98,7 @@ class Sampler:
     def read(self, log: Log, number: int) -> None:
         spans, follower = self._read.setdefault(log.run, []), _Follower(self._roles, log, number)
         first_s, last_s, repeated = math.inf, -math.inf, False
-        for message in log.messages(("cue", "stop", "evidence", "intent", "action")):
+        for message in log.messages(TOPICS_READ):
             if any(start_s <= message.time_s <= end_s for start_s, end_s in spans):
                 repeated = True
                 continue
@@ -235,7 +236,9 @@ class _Follower:
             if name in evidence.events:
                 ratios[column] = self._ratio(name, evidence)
             elif name in self._believed and name not in self._commands:
-                ratios[column] = logit(self._believed[name]) / (self._recorded.events[name].reliability or 1.0)
+                ratios[column] = logit(self._believed[name]) / (
+                    self._recorded.events[name].reliability or 1.0
+                )
         for name in self._commands:
             if source and roles.source(name) != source:  # they were not asked to use this channel
                 ratios[self._columns[name]] = np.nan

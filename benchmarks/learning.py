@@ -1,0 +1,145 @@
+"""Does `learn` help a wearer who differs from the defaults, and spare one who does not? All simulated.
+
+Each wearer does cued trials and a day's tasks under the shipped profile, and `learn` reads those logs.
+The old and the learnt profile then live the same fresh days. The old one's days are also the held-out logs.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from figures import options, show
+
+from cograsp.config import jsonfile
+from cograsp.config.profile import Profile, load_profile
+from cograsp.controller.learning.gathering import gather
+from cograsp.controller.learning.learner import learn
+from cograsp.controller.learning.samples import TOPICS_READ
+from cograsp.controller.learning.scoring import gain, score
+from cograsp.controller.recording.plan import plan_log
+from cograsp.controller.recording.writer import LogWriter
+from cograsp.sim.cued import CuedTrials
+from cograsp.sim.day import Day, Score, figures
+from cograsp.sim.scenario import Scenario, load_scenario, parse_scenario
+from cograsp.sim.simulation import Simulation
+
+# What each has of their own, beside the `living` scenario's wearer.
+WEARERS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "swapped": {"bci": {"accuracy": 0.2}},
+    "skilled": {"bci": {"hit_rate": 0.7, "accuracy": 0.95, "false_per_min": 1.0}},
+    "noisy": {"bci": {"false_per_min": 9.0}},
+}
+SHOWN = (
+    "completed_pct",
+    "task_s",
+    "unintended_per_h",
+    "drops_per_h",
+    "cancels_per_h",
+    "ece",
+    "ece_at_commands",
+)
+RESAMPLES = 1000
+_READ = tuple(f"{topic}\0".encode() for topic in TOPICS_READ)
+
+
+def scenario_of(wearer: str) -> Scenario:
+    living = load_scenario("living").model_dump(mode="json", exclude_none=True)
+    return parse_scenario(jsonfile.overlay(living, {"wearer": WEARERS[wearer]}))
+
+
+@contextmanager
+def recording(simulation: Simulation, path: Path) -> Iterator[None]:
+    """Only the topics that `learn` reads, which halves the benchmark's time."""
+    with closing(LogWriter(plan_log(path, simulated=True, now_s=0.0), simulation.profile)) as writer:
+        simulation.controller.tap = lambda wire: (
+            writer.write(simulation.now_s, wire) if wire.startswith(_READ) else None
+        )
+        yield
+
+
+def train(
+    profile: Profile, scenario: Scenario, seed: int, rounds: int, tasks: int, folder: Path
+) -> list[Path]:
+    logs = [folder / "cued.mcap", folder / "day.mcap"]
+    trials, day = CuedTrials(profile, scenario, seed), Day(profile, scenario, seed + 1)
+    with recording(trials, logs[0]):
+        trials.follow(rounds)
+    with recording(day, logs[1]):
+        day.live(tasks)
+    return logs
+
+
+def scored(logs: list[Path], old: Profile, learnt: Profile) -> dict[str, Any]:
+    roles, samples, _, _ = gather(logs, (), old, lambda step: None)
+    before, after = score(roles, old, samples), score(roles, learnt, samples)
+    gain_bits, error_bits = gain(before, after)
+    found = {"before": before.figures(), "after": after.figures()}
+    return {**msgspec.to_builtins(found), "gain_bits": gain_bits, "standard_error_bits": error_bits}
+
+
+def compared(before: list[Score], after: list[Score]) -> dict[str, Any]:
+    """With a 95 % interval of each change, from resampling the paired days."""
+    draws = np.random.default_rng(0).integers(len(before), size=(RESAMPLES, len(before)))
+    pairs = [(figures([before[i] for i in draw]), figures([after[i] for i in draw])) for draw in draws]
+    found = {}
+    for name in SHOWN:
+        low, high = np.nanpercentile([new[name] - old[name] for old, new in pairs], (2.5, 97.5)).tolist()
+        found[name] = {
+            "before": figures(before)[name],
+            "after": figures(after)[name],
+            "change_low": low,
+            "change_high": high,
+        }
+    return found
+
+
+def measure(
+    wearer: str, profile: Profile, seed: int, rounds: int, tasks: int, days: int, day_tasks: int
+) -> dict[str, Any]:
+    scenario, seeds = scenario_of(wearer), range(seed + 2, seed + 2 + days)
+    with tempfile.TemporaryDirectory() as name:
+        logs = train(profile, scenario, seed, rounds, tasks, Path(name))
+        # It decides on the training logs alone; the fresh days only score what it would have written.
+        learnt, report = learn(logs)
+        before, fresh = [], [Path(name) / f"fresh-{each}.mcap" for each in seeds]
+        for each, path in zip(seeds, fresh, strict=True):
+            day = Day(profile, scenario, each)
+            with recording(day, path):
+                before.append(day.live(day_tasks))
+        held_out = scored(fresh, profile, learnt)
+    after = [Day(learnt, scenario, each).live(day_tasks) for each in seeds] if report.changes else before
+    return {
+        "outcome": report.outcome,
+        "commands": report.contents.commands,
+        "held_out": held_out,
+        "closed_loop": compared(before, after),
+    }
+
+
+def main() -> None:
+    parser = options(__doc__)
+    parser.add_argument(
+        "--seed", type=int, default=7000, help="the first; development used those under 1,000"
+    )
+    parser.add_argument("--profile", default="eeg-only")
+    parser.add_argument("--wearer", action="append", choices=WEARERS)
+    asked = parser.parse_args()
+    sizes = (10, 10, 2, 4) if asked.quick else (20, 24, 6, 6)
+    wearers = asked.wearer or (["default", "swapped"] if asked.quick else list(WEARERS))
+    profile = load_profile(asked.profile)
+    show(
+        {
+            name: measure(name, profile, asked.seed + 100 * list(WEARERS).index(name), *sizes)
+            for name in wearers
+        },
+        asked.json,
+    )
+
+
+if __name__ == "__main__":
+    main()
