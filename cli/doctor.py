@@ -1,14 +1,15 @@
 """`cograsp doctor`."""
 
-import json
 from typing import Annotated
 
 import typer
 
+from .printing import AsJson, say_json
+
 
 def doctor(
     profile: Annotated[str, typer.Argument(help="The profile whose devices to check.", metavar="PROFILE")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Check each device of a profile, and say how to cure what fails. It never stimulates."""
     import logging
@@ -21,7 +22,7 @@ def doctor(
     failed = sum(bool(finding.cure) for finding in findings)
     if as_json:
         devices = [{"ok": not finding.cure, **finding._asdict()} for finding in findings]
-        typer.echo(json.dumps({"ok": not failed, "devices": devices}))
+        say_json({"ok": not failed, "devices": devices})
     else:
         width = max(len(finding.device) for finding in findings)
         for device, found, rate_hz, detail, cure in findings:
