@@ -10,6 +10,7 @@ from .messages import NEVER
 from .process import FAILED
 from .runner import FITTING_STAGES, STAGES
 from .runtime import Runtime
+from .scheduling import Priority
 
 WORKER = f"{__package__}.worker"
 START_S = 120.0
@@ -23,12 +24,14 @@ class Role(NamedTuple):
     module: str = WORKER
     vital: bool = False  # whether its death is a hard fault
     hung_s: float = 5.0  # silent for this long, it is killed and started again
+    priority: Priority | None = None  # for real-time scheduling
 
 
 ROLES = {
-    **{stage: Role(vital=True, hung_s=2.0) for stage in (*STAGES, *FITTING_STAGES)},
-    "controls": Role(),  # the emergency stop notices a silent button by itself
-    "imus": Role(),
+    **{stage: Role(vital=True, hung_s=2.0, priority=Priority.LOOP) for stage in (*STAGES, *FITTING_STAGES)},
+    **{stage: Role(vital=True, hung_s=2.0, priority=Priority.GUARD) for stage in ("estop", "gate")},
+    "controls": Role(priority=Priority.GUARD),  # the emergency stop notices a silent button by itself
+    "imus": Role(priority=Priority.LOOP),
     "tags": Role(),
     "bci": Role(),
     "recorder": Role(hung_s=30.0),  # a slow disk is no reason to lose its queue

@@ -70,8 +70,11 @@ class SerialSensor:
             left_s = deadline_s - time.monotonic()
             if readings or left_s <= 0:
                 return sorted(readings, key=lambda reading: reading.time_s)
-            ports = [port for stream in self._streams if (port := stream.link.fileno()) is not None]
-            select.select(ports, [], [], min(left_s, 0.05))  # a missing port is tried again meanwhile
+            select.select(self.ports(), [], [], min(left_s, 0.05))  # a missing port is tried again meanwhile
+
+    def ports(self) -> list[int]:
+        """The descriptors of those that are open."""
+        return [port for stream in self._streams if (port := stream.link.fileno()) is not None]
 
     def close(self) -> None:
         for stream in self._streams:

@@ -85,10 +85,12 @@ class FirmwareOnPort:
     def fileno(self) -> int:
         return self._port.fileno()
 
-    def pump(self, now_s: float) -> None:
-        """Answer whatever has arrived, without waiting."""
+    def pump(self, now_s: float) -> bytes:
+        """Answer whatever has arrived, without waiting, and return it."""
         self._port.plug(self._firmware.plugged)
-        self._port.write(self._firmware.receive(self._port.read(), now_s))
+        arrived = self._port.read()
+        self._port.write(self._firmware.receive(arrived, now_s))
+        return arrived
 
     def close(self) -> None:
         self._port.close()

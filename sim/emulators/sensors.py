@@ -56,7 +56,11 @@ class ControlsEmulator(PseudoPort):
     """The microcontroller of the joystick and the stop button, on a pseudo-terminal."""
 
     def send(self, readings: Iterable[Reading]) -> None:
-        """Send one line for each millisecond in which the joystick or the button was read."""
+        self.write(self.lines(readings))
+
+    @staticmethod
+    def lines(readings: Iterable[Reading]) -> bytes:
+        """One line for each millisecond in which the joystick or the button was read."""
         lines: dict[int, controls.ControlsLine] = {}
         for reading in readings:
             clock_ms = round(reading.time_s * 1000) & 0xFFFF_FFFF
@@ -69,7 +73,7 @@ class ControlsEmulator(PseudoPort):
                     for axis in (reading.forward, reading.up)
                 )
                 lines[clock_ms] = line._replace(position=(forward, up))
-        self.write(b"".join(map(controls.encode, lines.values())))
+        return b"".join(map(controls.encode, lines.values()))
 
 
 class SerialSensors:

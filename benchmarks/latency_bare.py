@@ -1,0 +1,49 @@
+"""The floor for latency.py: as many processes and ZeroMQ hops as the loop has, and no work in them."""
+
+import os
+import select
+import sys
+import tty
+
+import zmq
+
+from cograsp.controller.runner import STAGES
+from cograsp.controller.scheduling import URGENT_NICENESS, Priority, RealTime, prioritise
+from cograsp.devices import sleeve_codec
+from cograsp.devices.stimulation import SILENCE
+
+HOPS = len(STAGES) - 1  # from the driver through every stage but the emergency stop
+
+
+def relay(folder: str, place: int) -> None:
+    """It has the daemon's kind of socket and its scheduling, and neither checks nor decodes anything."""
+    prioritise(URGENT_NICENESS)
+    source, sink = (zmq.Context.instance().socket(kind) for kind in (zmq.SUB, zmq.PUB))
+    if place > 0:
+        source.subscribe(b"")
+        source.connect(f"ipc://{folder}/hop{place - 1}")
+    if place < HOPS:
+        sink.bind(f"ipc://{folder}/hop{place}")
+    RealTime(Priority.LOOP)
+    if place == 0:
+        port = _open(f"{folder}/controls")
+        while select.select([port], [], []) and (line := os.read(port, 4096)):
+            sink.send(line)
+    elif place < HOPS:
+        while True:
+            sink.send(source.recv())
+    else:
+        pulses = sleeve_codec.pack_pulses(0, sleeve_codec.pack_pattern(SILENCE))
+        port, frame = _open(f"{folder}/sleeve"), sleeve_codec.encode(sleeve_codec.PULSES, 0, pulses)
+        while source.recv():
+            os.write(port, frame)
+
+
+def _open(path: str) -> int:
+    port = os.open(path, os.O_RDWR | os.O_NOCTTY)
+    tty.setraw(port)
+    return port
+
+
+if __name__ == "__main__":
+    relay(sys.argv[1], int(sys.argv[2]))
