@@ -79,7 +79,9 @@ class Driver(Node):
             if on_ports:
                 await readable.wait()
                 readable.clear()
-            for reading in self.sensor.read(0) if on_ports else await asyncio.to_thread(self.sensor.read, 0.1):
+            for reading in (
+                self.sensor.read(0) if on_ports else await asyncio.to_thread(self.sensor.read, 0.1)
+            ):
                 message = self.stamper.reading(time.monotonic(), reading)
                 yield self.streams[message.topic], message
 

@@ -18,7 +18,10 @@ def with_objects(times: int) -> Simulation:
     profile, scenario = (each.model_dump(mode="json") for each in (load_profile(), load_scenario()))
     tagged = {thing["tag"]: thing for thing in scenario["objects"].values()}
     for number, (name, known) in enumerate([*profile["objects"].items()] * (times - 1)):
-        tag, thing = f"address:C1:00:00:00:00:{number:02X}", tagged.get(known["tag"], scenario["objects"]["cup"])
+        tag, thing = (
+            f"address:C1:00:00:00:00:{number:02X}",
+            tagged.get(known["tag"], scenario["objects"]["cup"]),
+        )
         profile["objects"][f"{name}_{number}"] = known | {"tag": tag}
         x_m, y_m = thing["at_m"]
         scenario["objects"][f"{name}_{number}"] = thing | {"tag": tag, "at_m": [x_m + SHELF_M, y_m]}

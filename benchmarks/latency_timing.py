@@ -67,7 +67,7 @@ class Stopwatch:
             gc.enable()
 
     def _sample(self, patience_s: float) -> float | None:
-        """One period. Returns the time to the last frame in it, so that no timer's frame passes for the answer."""
+        """One period, and the time to its last frame: an earlier one may have been sent by a timer."""
         wired, began_s = self._wired, time.monotonic()
         readings = wired.step(began_s)
         controls = [each for each in readings if isinstance(each, JoystickReading | ButtonReading)]

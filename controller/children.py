@@ -1,11 +1,14 @@
 """The table of the daemon's processes, and the supervisor's hold on each."""
 
 import os
+import socket
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .forking import ONE_THREAD, Forked, Order, fork_all
 from .messages import NEVER
 from .process import FAILED
 from .runner import FITTING_STAGES, STAGES
@@ -17,7 +20,7 @@ START_S = 120.0
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 10.0
 STEADY_S = 30.0  # after living this long, a process is again restarted at once
 END_S = 3.0
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+FORK_S = 60.0
 
 
 class Role(NamedTuple):
@@ -43,7 +46,8 @@ class Child:
         self.name = name
         self.role = role
         self._runtime = runtime
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process: subprocess.Popen[bytes] | Forked | None = None
+        self._line: socket.socket | None = None  # our end of its standard input and output
         self._life = -1
         self._started_s = self._heard_s = self._retry_at_s = NEVER
         self._retry_s = FIRST_RETRY_S
@@ -71,38 +75,34 @@ class Child:
         return ""
 
     def _start(self, now_s: float) -> str:
-        self._life += 1
-        self._started_s = self._heard_s = now_s
-        self._killed, self.complaint = False, ""
+        command = [sys.executable, "-P", "-m", self.role.module, self.name, self._runtime.folder]
         try:
-            # A session of its own keeps Ctrl-C from it: the supervisor ends the processes in order.
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    self.role.module,
-                    self.name,
-                    self._runtime.folder,
-                    str(self._life),
-                ],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
-                start_new_session=True,
-            )
+            line, far_end = socket.socketpair()
+            with far_end:
+                # A session of its own keeps Ctrl-C from it: the supervisor ends the processes in order.
+                process = subprocess.Popen(
+                    [*command, str(self._life + 1)],
+                    stdin=far_end,
+                    stdout=far_end,
+                    env=os.environ | ONE_THREAD,
+                    start_new_session=True,
+                )
         except OSError as error:
             self._retry_at_s = now_s + LAST_RETRY_S
             return f"could not be started: {error.strerror}"
-        assert self._process.stdout
-        os.set_blocking(self._process.stdout.fileno(), False)
+        self._adopt(now_s, process, line)
         return ""
 
+    def _adopt(self, now_s: float, process: "subprocess.Popen[bytes] | Forked", line: socket.socket) -> None:
+        line.setblocking(False)
+        self._process, self._line, self._life = process, line, self._life + 1
+        self._started_s = self._heard_s = now_s
+        self._killed, self.complaint = False, ""
+
     def _listen(self, now_s: float) -> None:
-        assert self._process
-        assert self._process.stdout
+        assert self._line
         try:
-            news = os.read(self._process.stdout.fileno(), 65536)
+            news = self._line.recv(65536)
         except BlockingIOError:
             return
         if FAILED in news:
@@ -111,21 +111,38 @@ class Child:
             self._heard_s, self.ready = now_s, True
 
     def _forget(self, now_s: float) -> None:
-        assert self._process
-        with self._process:  # closes the pipes
-            self._process, self.ready = None, False
+        assert self._line
+        self._line.close()
+        self._process, self._line, self.ready = None, None, False
         if now_s - self._started_s > STEADY_S:
             self._retry_s = FIRST_RETRY_S
         self._retry_at_s, self._retry_s = now_s + self._retry_s, min(2 * self._retry_s, LAST_RETRY_S)
 
     @staticmethod
+    def start_together(children: Sequence["Child"], runtime: Runtime) -> None:
+        """Their first start. `tend` starts any that this could not."""
+        lines = [socket.socketpair() for _ in children]
+        orders = [
+            Order(child.role.module, child.name, far_end.fileno())
+            for child, (_, far_end) in zip(children, lines, strict=True)
+        ]
+        processes = fork_all(str(runtime.folder), orders, FORK_S)
+        for index, (line, far_end) in enumerate(lines):
+            far_end.close()
+            if index < len(processes):
+                children[index]._adopt(time.monotonic(), processes[index], line)
+            else:
+                line.close()
+
+    @staticmethod
     def end(children: Sequence["Child"]) -> None:
-        running = [child._process for child in children if child._process]
-        for process in running:
+        running = {child: child._process for child in children if child._process}
+        for process in running.values():
             process.terminate()
-        for process in running:
-            with process:
-                try:
-                    process.wait(END_S)
-                except subprocess.TimeoutExpired:
+        deadline_s = time.monotonic() + END_S
+        for child, process in running.items():
+            while process.poll() is None:
+                if time.monotonic() > deadline_s:
                     process.kill()
+                time.sleep(0.005)
+            child._forget(deadline_s)

@@ -1,6 +1,6 @@
 """The life of one of the daemon's processes: what it is given, how it reports, and when it ends.
 
-Its standard input is a pipe from the supervisor. When that closes, for whatever reason, it ends.
+Its standard input and output are a line to the supervisor. When that closes, for whatever reason, it ends.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterable
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -24,10 +24,10 @@ from .bus import Publisher
 from .messages import Message
 from .runner import Stamper
 from .runtime import Runtime
+from .scheduling import URGENT_NICENESS, Priority, RealTime, prioritise
 from .topics import TOPICS, encode
 
 PULSE_S = 0.25
-URGENT_NICENESS = -10
 ALIVE, FAILED = b".", b"!"
 
 
@@ -37,15 +37,15 @@ class Launch(msgspec.Struct, frozen=True):
     profile: msgspec.Raw
     tables: msgspec.Raw
     options: dict[str, Any]  # by process name
+    priorities: dict[str, Priority]  # the same, of those that ask for real-time scheduling
     file_name = "launch.json"
 
 
-def prioritise(niceness: int) -> None:
-    """Where that is allowed. It makes stops for lateness rarer; no rule depends on it."""
-    with contextlib.suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, 0, niceness)
-        if os.getsid(0) == os.getpid():  # Linux may share the CPU out by session first
-            Path("/proc/self/autogroup").write_text(str(niceness))
+@cache
+def read_launch(folder: str) -> tuple[Launch, Profile]:
+    """Processes that are forked after this find it done."""
+    launch = msgspec.json.decode((Runtime(folder).private / Launch.file_name).read_bytes(), type=Launch)
+    return launch, Profile.model_validate_json(bytes(launch.profile))
 
 
 class Process:
@@ -53,8 +53,8 @@ class Process:
         self.name, folder, life = sys.argv[1:]
         self.life = int(life)
         self.runtime = Runtime(folder)
-        self.launch = msgspec.json.decode((self.runtime.private / Launch.file_name).read_bytes(), type=Launch)
-        self.profile = Profile.model_validate_json(bytes(self.launch.profile))
+        self.launch, self.profile = read_launch(folder)
+        self._real_time: RealTime | None = None
         self._report = os.dup(1)
         os.dup2(2, 1)  # what a library prints is not a report
         os.set_blocking(self._report, False)
@@ -79,9 +79,13 @@ class Process:
         now_s = time.monotonic()
         if self._pulsed_s is None:
             gc.freeze()  # so that a collection never walks the imports in the middle of a movement
+            if priority := self.launch.priorities.get(self.name):
+                self._real_time = RealTime(priority)
         if self._pulsed_s is None or now_s - self._pulsed_s >= PULSE_S:
             self._pulsed_s = now_s
             self._tell(ALIVE)
+            if self._real_time:
+                self._real_time.review(now_s)
             self._ending |= bool(select.select([0], [], [], 0)[0])
         return not self._ending
 
@@ -97,7 +101,7 @@ class Process:
             sensor.close()
 
     def _tell(self, news: bytes) -> None:
-        with contextlib.suppress(BlockingIOError, BrokenPipeError):
+        with contextlib.suppress(BlockingIOError, ConnectionError):
             os.write(self._report, news)
 
     @classmethod
@@ -110,6 +114,8 @@ class Process:
             process._tell(FAILED + str(error).encode(errors="replace")[:4000])
             sys.exit(2)
         finally:
+            if process._real_time:
+                process._real_time.close()
             if process._publisher:
                 process._publisher.close()
             zmq.Context.instance().destroy()

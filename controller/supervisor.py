@@ -23,11 +23,12 @@ from .desk import Desk
 from .faults import explain
 from .health import TopicHealth
 from .messages import NEVER, Action, GateReport, Stop
-from .process import URGENT_NICENESS, Launch, prioritise
+from .process import Launch
 from .recording.plan import LogPlan
 from .requests import Requests
 from .runner import STAGES, Stamper
 from .runtime import Runtime
+from .scheduling import URGENT_NICENESS, Priority, RealTime, prioritise
 from .topics import TOPICS, encode
 
 HEARTBEAT_S = 0.02
@@ -96,7 +97,8 @@ class Supervisor:
             desk = stack.enter_context(closing(Desk(runtime)))
             try:
                 self._prepare(desk)
-                status = self._supervise(publisher, subscriber, desk, seconds)
+                with closing(RealTime(Priority.SUPERVISOR)) as real_time:
+                    status = self._supervise(publisher, subscriber, desk, real_time, seconds)
             except InputError:  # it never became ready
                 runtime.write_latch(*self._latched())
                 raise
@@ -108,17 +110,27 @@ class Supervisor:
     def _prepare(self, desk: Desk) -> None:
         """A new network takes seconds to build, and a stop that is asked for meanwhile must hold."""
         with ThreadPoolExecutor(1) as pool:
-            tables = pool.submit(compiled_tables, self._profile.network)
-            while not tables.done():
+            launched = pool.submit(self._launch)
+            while not launched.done():
                 desk.take(time.monotonic(), self._carry_out)
                 desk.answer(time.monotonic(), self.status)
                 desk.wait(HEARTBEAT_S)
-        profile, encoded = self._profile.model_dump_json().encode(), msgspec.json.encode(tables.result())
-        launch = Launch(msgspec.Raw(profile), msgspec.Raw(encoded), self._options)
+        launched.result()
+
+    def _launch(self) -> None:
+        tables = msgspec.Raw(msgspec.json.encode(compiled_tables(self._profile.network)))
+        priorities = {child.name: child.role.priority for child in self._children if child.role.priority}
+        launch = Launch(msgspec.Raw(self._profile.model_dump_json()), tables, self._options, priorities)
         write_atomically(self._runtime.private / Launch.file_name, msgspec.json.encode(launch))
+        Child.start_together(self._children, self._runtime)
 
     def _supervise(
-        self, publisher: Publisher, subscriber: Subscriber, desk: Desk, seconds: float | None
+        self,
+        publisher: Publisher,
+        subscriber: Subscriber,
+        desk: Desk,
+        real_time: RealTime,
+        seconds: float | None,
     ) -> dict[str, Any]:
         stamper, notified_s = Stamper(), NEVER
         self._tend(time.monotonic())
@@ -126,6 +138,7 @@ class Supervisor:
             publisher.await_recorder(10.0)
         while True:
             now_s = time.monotonic()
+            real_time.review(now_s)
             self._tend(now_s)
             desk.take(now_s, self._carry_out)
             publisher.send("operator", encode(stamper.message("operator", now_s, self._requests.heartbeat)))
@@ -188,7 +201,8 @@ class Supervisor:
         cause, detail = self._latched()
         stopped = bool(cause) or stop.stopped
         topics = self._health.report(now_s)
-        soft = dict.fromkeys(action.context.soft_faults if action else (), "")
+        chain = [latest[topic] for topic in ("action", "drive") if topic in latest]
+        soft = {name: "" for body in chain for name in body.context.soft_faults}
         if slow := [name for name, topic in topics.items() if topic["alive"] and not topic["on_rate"]]:
             soft["topic_slow"] = ", ".join(slow)
         if (log := latest.get("recorder")) and (log.lost or log.error or not topics["recorder"]["alive"]):

@@ -1,6 +1,5 @@
 """A real daemon on its real drivers, with the world outside it, so that the judge outlives any kill."""
 
-import json
 import os
 import select
 import subprocess
@@ -12,21 +11,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-import msgspec
-import zmq
-
-from ..config.profile import load_profile
 from ..controller.client import Client, DaemonUnreachable
 from ..controller.faults import LATENESS
-from ..controller.process import URGENT_NICENESS
-from ..controller.topics import STALE_S
-from ..devices.readings import BciReading, ButtonReading
+from ..controller.scheduling import URGENT_NICENESS, Priority, schedule
+from ..devices.readings import ButtonReading
 from .bench import NeverHappened, cue
-from .emulators.sensors import SerialSensors
-from .emulators.sleeve import SleeveEmulator
 from .forearm import STEP_S
-from .scenario import parse_scenario
-from .world import World
+from .wired import WiredWorld
 
 LOOK_S = 0.002
 PATIENCE_S = 60.0
@@ -38,29 +29,19 @@ class Stalled(Exception):
 
 
 class Rig:
-    """The sleeve, controls and IMUs are on pseudo-terminals and the BCI on ZeroMQ. There are no tags."""
+    """A `WiredWorld`, made with `options`, that a thread keeps in real time. Hold `lock` to change it."""
 
-    def __init__(self, folder: Path, seed: int = 0) -> None:
-        self.folder, self.runtime_dir, self.profile_path = folder, folder / "run", folder / "profile.json"
-        devices = SerialSensors.wiring(folder).model_dump(mode="json", exclude_none=True)
-        devices["stimulator"] = {"driver": "sleeve", "port": str(folder / "sleeve")}
-        devices["bci"] = {"driver": "zmq", "endpoint": f"ipc://{folder}/bci"}
-        document = {"sensors": {"tags": None}, "sleeve": {"fitted": True}, "devices": devices}
-        self.profile_path.write_text(json.dumps(document))
-        wearer = {"works": False, "bci": {"false_per_min": 0}}
-        self.world = World(parse_scenario({"wearer": wearer}), load_profile(self.profile_path), seed, STALE_S)
+    def __init__(self, folder: Path, seed: int = 0, **options: Any) -> None:
+        self.wired = WiredWorld(folder, seed, **options)
+        self.world, self.profile_path = self.wired.world, self.wired.profile_path
+        self.folder, self.runtime_dir = folder, folder / "run"
         self.client = Client(self.runtime_dir)
         self.daemon: subprocess.Popen[bytes] | None = None
         self.silent_since_s: float | None = 0.0  # None while current flows
         self.pressed_s: float | None = None  # when the first line that says so went onto the wire
         self.onsets = 0
         self.flood = 0  # BCI messages to add to each step
-        self._sleeve = SleeveEmulator(self.world.sleeve, folder / "sleeve")
-        self._sensors = SerialSensors(folder)
-        self._bci: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
-        self._bci.linger = 0
-        self._bci.bind(devices["bci"]["endpoint"])
-        self._lock, self._ending = threading.Lock(), threading.Event()
+        self.lock, self._ending = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._live, daemon=True)
         self._thread.start()
 
@@ -68,7 +49,12 @@ class Rig:
         """Returns the daemon's first status once it is ready."""
         command = [sys.executable, "-P", "-m", "cograsp", "run", self.profile_path, *options]
         command += ["--runtime-dir", self.runtime_dir]
-        daemon = self.daemon = subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True)
+        daemon = self.daemon = subprocess.Popen(
+            command,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | self.wired.environment,
+            start_new_session=True,
+        )
 
         def ready() -> dict[str, Any] | None:
             if daemon.poll() is not None:
@@ -88,11 +74,10 @@ class Rig:
         self.end()
         self._ending.set()
         self._thread.join()
-        for each in (self._sleeve, self._sensors, self._bci):
-            each.close()
+        self.wired.close()
 
     def do(self, kind: str, **details: Any) -> None:
-        with self._lock:
+        with self.lock:
             self.world.happen(cue(kind, **details))
 
     def until(self, find: Callable[[], Found | None], within_s: float = PATIENCE_S) -> Found:
@@ -152,13 +137,14 @@ class Rig:
     def _live(self) -> None:
         with suppress(OSError):  # real devices never wait for the CPU
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), URGENT_NICENESS)
+        schedule(threading.get_native_id(), Priority.DEVICE)
         due_s = time.monotonic()
         while not self._ending.is_set():
-            select.select([self._sleeve], [], [], min(max(due_s - time.monotonic(), 0), LOOK_S))
-            with self._lock:
+            select.select([self.wired.stimulator], [], [], min(max(due_s - time.monotonic(), 0), LOOK_S))
+            with self.lock:
                 now_s = time.monotonic()
-                self._sleeve.pump(now_s)
-                if self.world.sleeve.output(now_s).clusters:
+                self.wired.stimulator.pump(now_s)
+                if self.wired.firmware.output(now_s).clusters:
                     self.onsets += self.silent_since_s is not None
                     self.silent_since_s = None
                 elif self.silent_since_s is None:
@@ -168,13 +154,11 @@ class Rig:
                     self._step(now_s)
 
     def _step(self, now_s: float) -> None:
-        readings = self.world.step(now_s, None)
+        readings = self.wired.step(now_s)
         pressed = any(isinstance(each, ButtonReading) and each.pressed for each in readings)
         self.pressed_s = (self.pressed_s or time.monotonic()) if pressed else None
-        for reading in self._sensors.send(readings):
-            if isinstance(reading, BciReading):
-                self._bci.send(msgspec.json.encode({"version": 1, **msgspec.to_builtins(reading)}))
+        self.wired.send(readings)
         for _ in range(self.flood):
-            self._bci.send(
+            self.wired.bci.send(
                 b'{"version":1,"time_s":%r,"probabilities":{"rest":0.9,"grasp":0.1}}' % time.monotonic()
             )

@@ -1,0 +1,108 @@
+"""Starting many processes from one interpreter, so that they share its imports and its memory.
+
+That interpreter has one thread and no socket. It forks each process and exits, and they become
+children of the supervisor. Nothing of it is left to die or hang; a restart is an ordinary start.
+"""
+
+import ctypes
+import gc
+import os
+import runpy
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from signal import SIGKILL, SIGTERM
+from typing import NamedTuple
+
+from .process import read_launch
+
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_PR_SET_CHILD_SUBREAPER = 36
+
+
+class Order(NamedTuple):
+    module: str
+    name: str
+    line: int  # the descriptor that becomes its standard input and output
+
+
+class Forked:
+    """As much of `Popen` as a `Child` uses."""
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+        self._code: int | None = None
+
+    def poll(self) -> int | None:
+        if self._code is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            self._code = os.waitstatus_to_exitcode(status) if pid else None
+        return self._code
+
+    def terminate(self) -> None:
+        self._signal(SIGTERM)
+
+    def kill(self) -> None:
+        self._signal(SIGKILL)
+
+    def _signal(self, number: int) -> None:
+        if self.poll() is None:  # until it is reaped, its pid can be nobody else's
+            os.kill(self.pid, number)
+
+
+@contextmanager
+def _adopting() -> Iterator[bool]:
+    """Whether orphans below this process become its children meanwhile, as only Linux allows."""
+    prctl = getattr(ctypes.CDLL(None), "prctl", None) if sys.platform == "linux" else None
+    try:
+        yield prctl is not None and prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1), 0, 0, 0) == 0
+    finally:
+        if prctl is not None:
+            prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(0), 0, 0, 0)
+
+
+def fork_all(folder: str, orders: Sequence[Order], timeout_s: float) -> list[Forked]:
+    """The first so many of `orders`: all, unless that cannot be done here. The rest need a plain start."""
+    command = [sys.executable, "-P", "-m", __name__, folder, *(":".join(map(str, each)) for each in orders)]
+    told = b""
+    with _adopting() as adopts, suppress(OSError):
+        if adopts:
+            with subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                pass_fds=[order.line for order in orders],
+                env=os.environ | ONE_THREAD,
+                start_new_session=True,
+            ) as forker:
+                try:
+                    told, _ = forker.communicate(timeout=timeout_s)
+                except subprocess.TimeoutExpired:
+                    forker.kill()
+                    told, _ = forker.communicate()
+    return [Forked(int(pid)) for pid in told.split()]
+
+
+def _fork(folder: str, orders: Sequence[Order]) -> Order:
+    """Returns in each new process, with its order."""
+    read_launch(folder)
+    gc.freeze()  # a collection would write to the shared pages, and so copy them
+    for order in orders:
+        if pid := os.fork():
+            os.write(1, b"%d\n" % pid)
+            continue
+        os.setsid()
+        for descriptor in (0, 1):
+            os.dup2(order.line, descriptor)
+        for each in orders:
+            os.close(each.line)
+        return order
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _folder, _fields = sys.argv[1], [argument.split(":") for argument in sys.argv[2:]]
+    _order = _fork(_folder, [Order(module, name, int(line)) for module, name, line in _fields])
+    sys.argv[1:] = _order.name, _folder, "0"
+    runpy.run_module(_order.module, run_name="__main__", alter_sys=True)
