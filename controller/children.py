@@ -1,6 +1,7 @@
 """The table of the daemon's processes, and the supervisor's hold on each."""
 
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 from .forking import ONE_THREAD, Forked, Order, fork_all
 from .messages import NEVER
-from .process import FAILED
+from .process import FAILED, PULSE_S
 from .runner import FITTING_STAGES, STAGES
 from .runtime import Runtime
 from .scheduling import Priority
@@ -37,6 +38,7 @@ ROLES = {
     "imus": Role(priority=Priority.LOOP),
     "tags": Role(),
     "bci": Role(),
+    "feedback": Role(f"{__package__}.feedback.listener"),
     "recorder": Role(hung_s=30.0),  # a slow disk is no reason to lose its queue
 }
 
@@ -48,6 +50,7 @@ class Child:
         self._runtime = runtime
         self._process: subprocess.Popen[bytes] | Forked | None = None
         self._line: socket.socket | None = None  # our end of its standard input and output
+        self._news = select.poll()
         self._life = -1
         self._started_s = self._heard_s = self._retry_at_s = NEVER
         self._retry_s = FIRST_RETRY_S
@@ -63,6 +66,10 @@ class Child:
         """Start it, or notice its end, without waiting. Returns what has just become of it, if anything."""
         if self._process is None:
             return self._start(now_s) if now_s >= self._retry_at_s else ""
+        # Its end closes the line. Should something else hold that open, its silence gives it away.
+        has_news = self._news.poll(0)
+        if not has_news and now_s - self._heard_s < 2 * PULSE_S:
+            return ""
         code = self._process.poll()
         self._listen(now_s)
         if code is not None:
@@ -95,6 +102,7 @@ class Child:
 
     def _adopt(self, now_s: float, process: "subprocess.Popen[bytes] | Forked", line: socket.socket) -> None:
         line.setblocking(False)
+        self._news.register(line, select.POLLIN)
         self._process, self._line, self._life = process, line, self._life + 1
         self._started_s = self._heard_s = now_s
         self._killed, self.complaint = False, ""
@@ -112,6 +120,7 @@ class Child:
 
     def _forget(self, now_s: float) -> None:
         assert self._line
+        self._news.unregister(self._line)
         self._line.close()
         self._process, self._line, self.ready = None, None, False
         if now_s - self._started_s > STEADY_S:

@@ -10,6 +10,7 @@ import os
 import runpy
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from signal import SIGKILL, SIGTERM
@@ -88,6 +89,7 @@ def _fork(folder: str, orders: Sequence[Order]) -> Order:
     """Returns in each new process, with its order."""
     read_launch(folder)
     gc.freeze()  # a collection would write to the shared pages, and so copy them
+    forker = os.getpid()
     for order in orders:
         if pid := os.fork():
             os.write(1, b"%d\n" % pid)
@@ -97,6 +99,8 @@ def _fork(folder: str, orders: Sequence[Order]) -> Order:
             os.dup2(order.line, descriptor)
         for each in orders:
             os.close(each.line)
+        while os.getppid() == forker:  # it begins as the supervisor's child, like any other
+            time.sleep(0.002)
         return order
     os._exit(0)
 

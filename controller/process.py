@@ -95,7 +95,7 @@ class Process:
         try:
             self.advertise(name for name, topic in TOPICS.items() if topic.process == stands_for)
             while self.goes_on():
-                for reading in sensor.read(0.02):
+                for reading in sensor.read(PULSE_S / 2):
                     self.publish(stamper.reading(time.monotonic(), reading))
         finally:
             sensor.close()

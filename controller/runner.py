@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import replace
+
 from ..config.profile import Profile
 from ..devices.readings import Reading
 from ..devices.stimulation import Stimulator, StimulatorStatus
@@ -51,6 +53,10 @@ def build_stage(name: str, profile: Profile, tables: "Mapping[str, Table]") -> S
             from .stages.dynamics import Dynamics
 
             return Dynamics(profile)
+        case "pattern" if profile.feedback.tactile:
+            from .stages.tactile import TactilePattern
+
+            return TactilePattern(profile)
         case "pattern":
             from .stages.pattern import Pattern
 
@@ -175,6 +181,7 @@ class GateRunner(Runner):
         self._stimulator = stimulator
         self._status: StimulatorStatus | None = None
         self._reported_s = NEVER
+        self._failed_pads: tuple[int, ...] = ()
 
     def due_s(self, now_s: float) -> float:
         return min(self._due_s, self._stimulator.due_s(now_s))
@@ -186,7 +193,9 @@ class GateRunner(Runner):
         reports: list[Message[Any]] = []
         # A fault is repeated at every step, so that it latches again straight after a resume.
         if not status == self._status == _HEALTHY or now_s - self._reported_s >= HEALTHY_EVERY_S:
-            reports.append(self._stamper.message("stimulator", now_s, status))
+            self._failed_pads = tuple(sorted({*self._failed_pads, *status.bad_pads}))
+            report = replace(status, failed_pads=self._failed_pads)
+            reports.append(self._stamper.message("stimulator", now_s, report))
             self.offer(reports[0])
             self._status, self._reported_s = status, now_s
         [verdict] = super().step(now_s)

@@ -53,7 +53,6 @@ class RealTime:
         self._threads = [threading.get_native_id(), *_threads_of_zeromq()]
         self._window = time.monotonic(), time.process_time()
         self.granted = self._allowed = self._set(priority)
-        if os.environ.get('XPIN'): [os.sched_setaffinity(t,{1}) for t in self._threads]
         if self._allowed:
             self._limits = _, hard_us = resource.getrlimit(resource.RLIMIT_RTTIME)
             spin_us = round(SPIN_S * 1e6)

@@ -17,9 +17,10 @@ from ..config.profile import Profile
 from ..devices.registry import SENSORS
 from ..devices.systemd import notify
 from ..models.network import compiled_tables
-from .bus import Publisher, Subscriber
+from .bus import Overhearer, Publisher
 from .children import ROLES, Child, Role
 from .desk import Desk
+from .failed_pads import FailedPads
 from .faults import explain
 from .health import TopicHealth
 from .messages import NEVER, Action, GateReport, Stop
@@ -29,7 +30,7 @@ from .requests import Requests
 from .runner import STAGES, Stamper
 from .runtime import Runtime
 from .scheduling import URGENT_NICENESS, Priority, RealTime, prioritise
-from .topics import TOPICS, encode
+from .topics import encode
 
 HEARTBEAT_S = 0.02
 NOTIFY_S = 0.5
@@ -66,6 +67,8 @@ class Supervisor:
     ) -> None:
         self._profile, self._runtime, self._announce = profile, runtime, announce
         wired = [name for name in SENSORS if getattr(profile.devices, name)]
+        if "action" in stages and (profile.devices.strip or profile.devices.sound):
+            wired.append("feedback")
         roles = {name: ROLES[name] for name in (*(["recorder"] if log else []), *wired, *stages)}
         self._options: dict[str, Any] = {"recorder": log} if log else {}
         for name, (role, options) in (extra or {}).items():
@@ -73,6 +76,7 @@ class Supervisor:
         self._children = [Child(name, role, runtime) for name, role in roles.items()]
         self._requests = Requests()
         self._health = TopicHealth()
+        self._failed = FailedPads(profile)
         self._ready_s: float | None = None
         self._ending = False
         self._announced: list[str] = []
@@ -93,12 +97,12 @@ class Supervisor:
             runtime.write_latch("unclean_exit")
             prioritise(URGENT_NICENESS)  # before the sockets, whose thread inherits it
             publisher = stack.enter_context(closing(Publisher(runtime, ["operator"])))
-            subscriber = stack.enter_context(closing(Subscriber(runtime, TOPICS)))
+            overhearer = stack.enter_context(closing(Overhearer(runtime)))
             desk = stack.enter_context(closing(Desk(runtime)))
             try:
                 self._prepare(desk)
                 with closing(RealTime(Priority.SUPERVISOR)) as real_time:
-                    status = self._supervise(publisher, subscriber, desk, real_time, seconds)
+                    status = self._supervise(publisher, overhearer, desk, real_time, seconds)
             except InputError:  # it never became ready
                 runtime.write_latch(*self._latched())
                 raise
@@ -127,7 +131,7 @@ class Supervisor:
     def _supervise(
         self,
         publisher: Publisher,
-        subscriber: Subscriber,
+        overhearer: Overhearer,
         desk: Desk,
         real_time: RealTime,
         seconds: float | None,
@@ -142,7 +146,7 @@ class Supervisor:
             self._tend(now_s)
             desk.take(now_s, self._carry_out)
             publisher.send("operator", encode(stamper.message("operator", now_s, self._requests.heartbeat)))
-            self._health.hear(now_s, subscriber.receive(0, most=300))
+            self._health.hear(now_s, overhearer.receive())
             if self._ready_s is None and self._is_ready():
                 self._ready_s = now_s
                 notify("READY=1")
@@ -203,6 +207,8 @@ class Supervisor:
         topics = self._health.report(now_s)
         chain = [latest[topic] for topic in ("action", "drive") if topic in latest]
         soft = {name: "" for body in chain for name in body.context.soft_faults}
+        self._failed.hear(latest.get("stimulator"))
+        soft |= self._failed.soft_faults
         if slow := [name for name, topic in topics.items() if topic["alive"] and not topic["on_rate"]]:
             soft["topic_slow"] = ", ".join(slow)
         if (log := latest.get("recorder")) and (log.lost or log.error or not topics["recorder"]["alive"]):
@@ -217,6 +223,7 @@ class Supervisor:
             "grasp": action and action.grasp,
             "object": action and action.object,
             "soft_faults": list(soft),
+            "failed_pads": self._failed.pads,
             "messages": told + [explain(name, detail) for name, detail in soft.items()],
             "processes": {"supervisor": os.getpid()} | {c.name: c.pid for c in self._children if c.pid},
             "topics": topics,

@@ -5,10 +5,20 @@ import time
 import msgspec
 
 from ..devices.registry import SENSORS, open_sensor, open_stimulator
-from .bus import Subscriber
+from .bus import StageInputs
 from .process import PULSE_S, Process
 from .runner import GateRunner, Runner, build_stage
 from .topics import TOPICS, InvalidMessage, decode
+
+IDLE_S = PULSE_S / 5
+
+
+def _offer(runner: Runner, wires: list[bytes]) -> None:
+    for wire in wires:
+        try:
+            runner.offer(decode(wire))
+        except InvalidMessage as error:
+            runner.reject(error)
 
 
 def _run_stage(process: Process) -> None:
@@ -21,8 +31,9 @@ def _run_stage(process: Process) -> None:
     own = [name for name, topic in TOPICS.items() if topic.process == process.name] or [stage.publishes]
     process.advertise(own)
     waking = [topic for topic in (stage.follows, *stage.alarms) if topic]
-    urgent = Subscriber(process.runtime, waking)
-    patient = Subscriber(process.runtime, [topic for topic in stage.listens if topic not in own + waking])
+    inputs = StageInputs(
+        process.runtime, waking, [each for each in stage.listens if each not in own + waking]
+    )
     if process.name == "gate":
         runner = GateRunner(stage, open_stimulator(process.profile.devices), process.life)
     else:
@@ -30,12 +41,12 @@ def _run_stage(process: Process) -> None:
     try:
         while process.goes_on():
             now_s = time.monotonic()
-            arrived = urgent.receive(min(runner.due_s(now_s) - now_s, PULSE_S / 5))
-            for wire in arrived + patient.receive(0):
-                try:
-                    runner.offer(decode(wire))
-                except InvalidMessage as error:
-                    runner.reject(error)
+            arrived = inputs.wait(min(runner.due_s(now_s) - now_s, IDLE_S))
+            _offer(runner, arrived)
+            now_s = time.monotonic()
+            if arrived and now_s < runner.due_s(now_s):
+                continue
+            _offer(runner, inputs.rest())
             now_s = time.monotonic()
             if now_s >= runner.due_s(now_s):
                 for message in runner.step(now_s):

@@ -1,6 +1,7 @@
 """A byte pipe to a device that never blocks and never raises, and its pyserial form."""
 
 import os
+import select
 import termios
 import time
 from contextlib import suppress
@@ -45,6 +46,18 @@ class LineSettings(NamedTuple):
     rtscts: bool = False
 
 
+def _read(descriptor: int) -> bytes:
+    """As `Serial.read` with no time-out, at a fraction of its cost. An idle port gives nothing."""
+    try:
+        if not select.select([descriptor], [], [], 0)[0]:
+            return b""
+        if data := os.read(descriptor, READ_BYTES):
+            return data
+    except BlockingIOError:
+        return b""
+    raise OSError("the device is disconnected: it is ready to be read, and gives nothing")
+
+
 class SerialLink:
     """A serial port, locked against other users of pyserial, that reopens itself by its path."""
 
@@ -65,7 +78,7 @@ class SerialLink:
         if (port := self._opened(now_s)) is None:
             return b""
         try:
-            data = port.read(READ_BYTES)
+            data = _read(port.fileno())
         except PORT_ERRORS as error:
             self._lose(error, now_s)
             return b""

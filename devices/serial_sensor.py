@@ -12,6 +12,7 @@ from .sensor import Trouble
 
 MAX_STEP_S = 0.25  # between two samples of one stream
 MAX_AGE_S = 0.1
+TEND_S = 0.05  # how often a port that is missing or silent is looked after
 
 
 class Parser(Protocol):
@@ -58,19 +59,29 @@ class SerialSensor:
 
     def __init__(self, *streams: SerialStream) -> None:
         self._streams = streams
+        self._tended_s = float("-inf")
 
     @property
     def problem(self) -> str:
         return " ".join(stream.trouble.text for stream in self._streams if stream.trouble.text)
 
     def read(self, timeout_s: float) -> list[Reading]:
-        deadline_s = time.monotonic() + timeout_s
+        now_s = time.monotonic()
+        deadline_s = now_s + timeout_s
         while True:
-            readings = [reading for stream in self._streams for reading in stream.take(time.monotonic())]
-            left_s = deadline_s - time.monotonic()
-            if readings or left_s <= 0:
-                return sorted(readings, key=lambda reading: reading.time_s)
-            select.select(self.ports(), [], [], min(left_s, 0.05))  # a missing port is tried again meanwhile
+            ready = select.select(self.ports(), [], [], min(max(deadline_s - now_s, 0), TEND_S))[0]
+            now_s = time.monotonic()
+            tending = not ready or now_s - self._tended_s >= TEND_S
+            if tending:
+                self._tended_s = now_s
+            readings: list[Reading] = []
+            for stream in self._streams:
+                if tending or stream.link.fileno() in ready:
+                    readings += stream.take(now_s)
+            if len(self._streams) > 1:
+                readings.sort(key=lambda reading: reading.time_s)
+            if readings or now_s >= deadline_s:
+                return readings
 
     def ports(self) -> list[int]:
         """The descriptors of those that are open."""

@@ -1,6 +1,7 @@
 """The serial drivers through pyserial, on pseudo-terminals."""
 
 import os
+import select
 import subprocess
 import sys
 import termios
@@ -99,7 +100,7 @@ def test_each_way_that_a_pulled_plug_shows_is_a_lost_link(port, monkeypatch, err
         raise error
 
     with closing(SerialLink(str(port.path), LINE)) as link:
-        monkeypatch.setattr(serial.Serial, "read", fail)
+        monkeypatch.setattr(select, "select", fail)
         assert link.read(0.0) == b""
         assert (link.fileno(), link.failure) == (None, error)
 
