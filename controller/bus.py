@@ -141,7 +141,8 @@ class Overhearer:
 
     def __init__(self, runtime: Runtime) -> None:
         self._socket = _subscribing(QUEUE, 2 * BUNDLE_MESSAGES * MAX_MESSAGE_BYTES)
-        self._socket.subscribe(b"")
+        for prefix in (_BUNDLE, UNBUNDLED.encode() + b"\0"):
+            self._socket.subscribe(prefix)
         for topic in TOPICS:
             self._socket.connect(runtime.address(topic if topic == UNBUNDLED else f"{topic}+"))
         self._unpack = msgspec.msgpack.Decoder(list[bytes]).decode
