@@ -153,5 +153,5 @@ class Child:
             while process.poll() is None:
                 if time.monotonic() > deadline_s:
                     process.kill()
-                time.sleep(0.005)
+                select.select([], [], [], 0.005)
             child._forget(deadline_s)

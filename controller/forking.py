@@ -8,9 +8,9 @@ import ctypes
 import gc
 import os
 import runpy
+import select
 import subprocess
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from signal import SIGKILL, SIGTERM
@@ -100,7 +100,7 @@ def _fork(folder: str, orders: Sequence[Order]) -> Order:
         for each in orders:
             os.close(each.line)
         while os.getppid() == forker:  # it begins as the supervisor's child, like any other
-            time.sleep(0.002)
+            select.select([], [], [], 0.002)
         return order
     os._exit(0)
 
