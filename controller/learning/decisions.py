@@ -14,12 +14,11 @@ from ...config.machine import Transition
 from ...config.profile import Profile
 from ...models.junction import Floats, Indices, JunctionTree
 from ..stages.conditions import voices_of
-from .fitting import tables_for
+from .arrays import in_batches, tables_for
 from .roles import Roles
 from .samples import NONE
 
 Flags = NDArray[np.bool_]
-BATCH = 256  # rows of evidence; it bounds the memory that a wide network takes
 
 
 def posterior(profile: Profile, evidence: Mapping[str, Floats], queried: Sequence[str]) -> Floats:
@@ -27,8 +26,7 @@ def posterior(profile: Profile, evidence: Mapping[str, Floats], queried: Sequenc
     observed = [name for name in evidence if name in profile.network.nodes]
     tree = JunctionTree(tables_for(profile.network.nodes), observed, queried)
     rows = np.nan_to_num(np.column_stack([evidence[name] for name in observed]))
-    answers = [tree.posterior(rows[start : start + BATCH]) for start in range(0, len(rows), BATCH)]
-    return np.vstack([np.empty((0, len(queried))), *answers])
+    return in_batches(tree, rows, len(queried))
 
 
 def weighed(profile: Profile, ratios: Floats) -> dict[str, Floats]:

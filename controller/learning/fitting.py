@@ -6,23 +6,33 @@ EM takes neither soft evidence nor cells that share one rule.
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from ...config.network import Node
-from ...models.junction import Floats, Indices, JunctionTree, Table
+from ...models.junction import Floats, JunctionTree, Table
+from .arrays import (
+    CERTAIN,
+    clamped,
+    coarse,
+    in_batches,
+    pull,
+    rule_of_cells,
+    strengths_of,
+    table_of,
+    tables_for,
+    values_of,
+)
 from .roles import Roles
 from .samples import FREE, NONE, Samples
 
 PRIOR_CASES = 3.0  # an old value weighs as much as this many cases of its rarer side
 VERDICT_ERROR = 0.1  # wearers miss some wrong actions, and cancel some right ones
-CERTAIN = 30.0  # a log ratio that outweighs any table
 MAX_CYCLES, SETTLED = 12, 0.02  # the largest change in log odds at which the fit has settled
-_EDGES, _LEVELS = np.array([-3.5, -0.8, 0.8, 3.5]), np.array([-14.0, -2.0, 0.0, 2.0, 14.0])
 
 
 @dataclass(frozen=True)
@@ -31,47 +41,6 @@ class Fit:
     strengths: dict[str, float]  # the usual log ratio of each command that was ever given
     wanted: Floats  # (commands, intentions) the probability that each command was given for each
     gains: dict[str, dict[str, float]]  # by intention: how much more often each command comes with it
-
-
-def values_of(node: Node) -> Floats:
-    return np.array([*(rule.p for rule in node.rules), node.otherwise])
-
-
-def rule_of_cells(node: Node) -> Indices:
-    """Which of `values_of` holds in each cell of the node's table."""
-    cells = [
-        dict(zip(node.parents, cell, strict=True))
-        for cell in product((False, True), repeat=len(node.parents))
-    ]
-    fits = [[rule.when.items() <= cell.items() for rule in node.rules] + [True] for cell in cells]
-    return np.argmax(fits, axis=1)
-
-
-def tables_for(nodes: Mapping[str, Node]) -> dict[str, Table]:
-    return {name: _table(node, values_of(node)[rule_of_cells(node)]) for name, node in nodes.items()}
-
-
-def pull(values: Floats, log_ratio: float) -> Floats:
-    """By how much a command of this strength multiplies the odds of each of its node's rules."""
-    return 1 + values * np.expm1(log_ratio)
-
-
-def strengths_of(roles: Roles, samples: Samples) -> dict[str, float]:
-    found = {
-        name: samples.ratios[samples.command == column, column] for column, name in enumerate(roles.events)
-    }
-    return {name: float(np.median(ratios)) for name, ratios in found.items() if len(ratios)}
-
-
-def coarse(ratios: Floats) -> Floats:
-    """On five levels, so that equal samples can be merged."""
-    return _LEVELS[np.digitize(np.nan_to_num(ratios), _EDGES)]
-
-
-def clamped(roles: Roles, cue: Indices) -> Floats:
-    """(samples, intentions) evidence that the wearer wants what the cue asked for, and nothing else."""
-    asked = cue[:, None] == np.arange(len(roles.intentions))
-    return np.where(asked, CERTAIN, -CERTAIN) * (cue != FREE)[:, None]
 
 
 def fit(roles: Roles, samples: Samples) -> Fit:
@@ -100,15 +69,15 @@ class _Fitter:
         self._fixed = tables_for(nodes)
         self._rules = [(name, rule) for name, values in self._old.items() for rule in range(len(values))]
         self._evidence = self._evidence_of(samples)
-        self._rows, merged = np.unique(
-            np.column_stack([self._evidence, samples.cue == FREE]), axis=0, return_inverse=True
-        )
-        self._weights = np.bincount(merged, samples.weight)
+        self._rows = _merged(self._evidence, samples.weight, samples.cue == FREE)
+        free = samples.cue == FREE
+        context = self._evidence[free] * np.isin(self._observed, self._context)
+        self._contexts = _merged(context, samples.weight[free], free[free])
         # A node for each rule, true when that rule holds, lets the tree count it.
         self._markers: dict[str, Table] = {}
         for name, rule in self._rules:
             holds = self._cells[name] == rule
-            self._markers[f"{name} {rule}"] = _table(nodes[name], holds)
+            self._markers[f"{name} {rule}"] = table_of(nodes[name], holds)
             if name in voiced:
                 true = np.column_stack([np.zeros_like(holds), holds]).ravel().astype(float)
                 self._markers[f"{name} {rule} true"] = Table((*nodes[name].parents, name), tuple(true))
@@ -123,7 +92,8 @@ class _Fitter:
             start[name] = np.minimum(share * pulls / pulls.mean(), 0.5)
         values = self._split(_settle(self._step, np.concatenate(list(start.values()))))
         tree = JunctionTree(self._tables(values), self._observed, [*roles.intentions, *self._commands])
-        wanted = tree.posterior(self._evidence[samples.command != NONE])[:, : len(roles.intentions)]
+        given, answers = self._evidence[samples.command != NONE], len(roles.intentions) + len(self._commands)
+        wanted = in_batches(tree, given, answers)[:, : len(roles.intentions)]
         asked = np.zeros((len(roles.intentions) + 1, len(self._observed)))
         asked[:, -len(roles.intentions) :] = clamped(roles, np.arange(NONE, len(roles.intentions)))
         idle, *rates = tree.posterior(asked)[:, len(roles.intentions) :]
@@ -144,7 +114,7 @@ class _Fitter:
         judged = samples.judged[:, None] == np.arange(len(roles.intentions))
         return np.column_stack(
             [
-                coarse(samples.ratios[:, context] * reliabilities),
+                coarse(samples.context[:, context] * reliabilities),
                 given * ~np.isnan(samples.ratios[:, commands]),
                 clamped(roles, samples.cue) + judged * verdicts[:, None],
             ]
@@ -153,18 +123,19 @@ class _Fitter:
     def _step(self, flat: Floats) -> Floats:
         values = self._split(flat)
         tree = JunctionTree(self._tables(values) | self._markers, self._observed, list(self._markers))
-        evidence, free = self._rows[:, :-1], self._rows[:, -1]
-        shares = np.vstack([tree.posterior(part) for part in np.array_split(evidence, 1 + len(free) // 256)])
-        held = dict(zip(self._markers, shares.T * self._weights, strict=True))
+        held, expected = self._cases(tree, self._rows), self._cases(tree, self._contexts)
         counts: list[tuple[float, float]] = []
-        for name, rule in self._rules:
-            cases = held[f"{name} {rule}"]
+        for (name, rule), value in zip(self._rules, flat, strict=True):
+            cases, true = f"{name} {rule}", f"{name} {rule} true"
             if name in self._pulls:
-                said = evidence[:, self._observed.index(name)]
-                counts.append((cases @ (said < 0), cases @ (said > 0)))
-            else:  # a cue makes the wearer want something, so it says nothing of how often they would
-                true = held[f"{name} {rule} true"] @ free
-                counts.append((max(cases @ free - true, 0.0), true))
+                said = self._rows.evidence[:, self._observed.index(name)]
+                counts.append((held[cases] @ (said < 0), held[cases] @ (said > 0)))
+                continue
+            # A cue makes the wearer want something, so it says nothing of how often they would. And context
+            # lasts for many slots, so what it alone implies is taken out (the extended Baum-Welch update).
+            total = held[cases] @ self._rows.free
+            wanted = held[true] @ self._rows.free - expected[true].sum() + value * expected[cases].sum()
+            counts.append((max(total - wanted, 0.0), max(wanted, 0.0)))
         # A command's old table gives its rules' rates only relative to each other: their scale is free.
         scaled = {name: pulls * np.mean(values[name] / pulls) for name, pulls in self._pulls.items()}
         prior = np.concatenate(
@@ -172,17 +143,34 @@ class _Fitter:
         )
         return _estimate(np.array(counts), prior)
 
+    def _cases(self, tree: JunctionTree, rows: "_Rows") -> dict[str, Floats]:
+        """For each marker, the expected number of cases in each row."""
+        return dict(
+            zip(
+                self._markers,
+                in_batches(tree, rows.evidence, len(self._markers)).T * rows.weight,
+                strict=True,
+            )
+        )
+
     def _split(self, flat: Floats) -> dict[str, Floats]:
         ends = np.cumsum([len(values) for values in self._old.values()])
         return dict(zip(self._old, np.split(flat, ends[:-1]), strict=True))
 
     def _tables(self, values: dict[str, Floats]) -> dict[str, Table]:
         nodes = self._roles.profile.network.nodes
-        return self._fixed | {name: _table(nodes[name], p[self._cells[name]]) for name, p in values.items()}
+        return self._fixed | {name: table_of(nodes[name], p[self._cells[name]]) for name, p in values.items()}
 
 
-def _table(node: Node, true: np.ndarray) -> Table:
-    return Table(node.parents, tuple(true.astype(float).tolist()))
+class _Rows(NamedTuple):
+    evidence: Floats
+    weight: Floats
+    free: Floats
+
+
+def _merged(evidence: Floats, weight: Floats, free: np.ndarray) -> _Rows:
+    rows, merged = np.unique(np.column_stack([evidence, free]), axis=0, return_inverse=True)
+    return _Rows(rows[:, :-1], np.bincount(merged, weight), rows[:, -1])
 
 
 def _estimate(counts: Floats, prior: Floats) -> Floats:

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from ...config.errors import InputError
 from ...config.profile import Profile, parse_profile
+from ...config.sensors import StateEvent
 from ..recording.reader import Log
 from .roles import Roles
 from .samples import FREE, NONE, SLOT_S, Sampler, Samples, shared_events
@@ -110,7 +111,8 @@ def _differences(roles: Roles, log: Log) -> list[str]:
     if log.profile.name != profile.name:
         found.append(f"Its profile is {log.profile.name!r}, not {profile.name!r}. Is it the same wearer's?")
     shared = shared_events(roles, log)
-    if lacking := [name for name in roles.events if name not in shared and roles.source(name) != "state"]:
+    sensed = [name for name, event in profile.events.items() if not isinstance(event, StateEvent)]
+    if lacking := [name for name in sensed if name not in shared]:
         found.append(f"Its profile lacks or redefines {', '.join(lacking)}, which count as not sensed there.")
     return found
 

@@ -14,15 +14,16 @@ from numpy.typing import NDArray
 from ...config.machine import STOPPED
 from ...config.sensors import StateEvent
 from ...models.junction import Floats, Indices
-from ..messages import NEVER, Action, Evidence, Message, TrainingCue
+from ..messages import NEVER, Action, Intent, Message, TrainingCue
 from ..recording.reader import Log
 from ..stages.conditions import voices_of
 from ..stages.intention import MAX_LOG_RATIO, logit
+from ..stages.memory import is_in_state
 from ..topics import TOPICS
 from .outcomes import Judge, Verdict
 from .roles import BRIEF_S, Roles
 
-TOPICS_READ = ("cue", "stop", "evidence", "intent", "action")
+TOPICS_READ = ("cue", "stop", "intent", "action")
 SLOT_S = 0.25
 MAX_KEPT = 20_000  # in each of the four pools; beyond it, every other one is kept at twice the weight
 GAP_S = 0.25
@@ -35,6 +36,7 @@ class Samples:
     """Columns of equal length. Indices count along the lists of `Roles`."""
 
     ratios: Floats  # (samples, events) log likelihood ratios before the profile's reliability; NaN: missing
+    context: Floats  # the same an instant before, since a command itself turns some events true
     weight: Floats
     command: Indices  # the event that began here, or NONE for a slot
     state: Indices
@@ -62,6 +64,7 @@ class Samples:
 @dataclass(slots=True)
 class _Sample:
     ratios: NDArray[np.float32]
+    context: NDArray[np.float32]
     command: int
     state: int
     cue: int
@@ -125,6 +128,7 @@ class Sampler:
 
         return Samples(
             ratios=column("ratios", np.float64).reshape(len(kept), len(self._roles.events)),
+            context=column("context", np.float64).reshape(len(kept), len(self._roles.events)),
             weight=np.array([stride for _, stride in kept], dtype=np.float64),
             command=column("command"),
             state=column("state"),
@@ -156,46 +160,38 @@ class _Follower:
         self._roles, self._recorded, self._number = roles, log.profile, number
         self._judge = Judge(log.profile)
         self._columns = {name: roles.events.index(name) for name in shared_events(roles, log)}
-        self._commands = [name for name in roles.commands if name in self._columns]
-        self._episodes: dict[str, tuple[int, _Sample | None]] = {}  # of the commands that are being given
+        self._commands = {name: self._columns[name] for name in roles.commands if name in self._columns}
+        self._given: dict[str, _Sample | None] = {}  # the commands that are being given
+        self._intent: Intent | None = None
         self._action: Message[Action] | None = None
         self._cue: Message[TrainingCue] | None = None
-        self._believed: dict[str, float] = {}  # also of events that the intention stage works out itself
         self._cause = ""
         self._slot_s = NEVER
         self.trials = 0
 
     def take(self, message: Message[Any]) -> Iterator[_Sample]:
-        if message.topic == "evidence":
+        if message.topic == "intent":
             yield from self._sense(message.time_s, message.body)
         elif message.topic == "action":
             self._act(message)
-        elif message.topic == "intent":
-            self._believed = message.body.probabilities
         elif message.topic == "stop":
             self._cause = message.body.cause
         else:
             self.trials += message.body.phase == "go" and not (self._cue and self._cue.body.phase == "go")
             self._cue = message
 
-    def _sense(self, now_s: float, evidence: Evidence) -> Iterator[_Sample]:
-        for name in self._commands:
-            seen = evidence.events.get(name)
-            if seen is None or not seen.episode:
-                self._episodes.pop(name, None)
-                continue
-            episode, sample = self._episodes.get(name, (0, None))
-            if episode != seen.episode:
-                sample = self._sample(now_s, evidence, name)
-                self._episodes[name] = seen.episode, sample
+    def _sense(self, now_s: float, intent: Intent) -> Iterator[_Sample]:
+        before, self._intent = self._intent or intent, intent
+        self._given = {name: sample for name, sample in self._given.items() if name in intent.commands}
+        for name in intent.commands:
+            if name in self._commands and name not in self._given:
+                sample = self._given[name] = self._sample(now_s, before, intent, name)
                 yield from [sample] if sample else []
-            if sample:  # an attempt counts by its peak
-                sample.ratios[sample.command] = max(
-                    sample.ratios[sample.command], self._ratio(name, evidence)
-                )
+            elif sample := self._given.get(name):  # an attempt counts by its peak
+                sample.ratios[sample.command] = max(sample.ratios[sample.command], self._ratio(name, intent))
         if now_s >= self._slot_s:
             self._slot_s = (self._slot_s if now_s - self._slot_s < SLOT_S else now_s) + SLOT_S
-            if sample := self._sample(now_s, evidence, None):
+            if sample := self._sample(now_s, intent, intent, None):
                 yield sample
 
     def _act(self, message: Message[Action]) -> None:
@@ -207,14 +203,14 @@ class _Follower:
         if before is None or each is None or action.decisions == before.body.decisions:
             return
         voices = voices_of(self._recorded, each) or ()
-        for name, (episode, sample) in self._episodes.items():
+        for name, sample in self._given.items():
             if sample and sample.cue == FREE and name in voices:
                 sample.verdict = verdict
                 # A gesture that works without any intention was neither one of them nor a false alarm.
                 sample.counts = not set(each.when).isdisjoint(self._recorded.network.intentions)
-                self._episodes[name] = episode, None
+                self._given[name] = None
 
-    def _sample(self, now_s: float, evidence: Evidence, command: str | None) -> _Sample | None:
+    def _sample(self, now_s: float, before: Intent, intent: Intent, command: str | None) -> _Sample | None:
         roles, machine = self._roles, self._roles.profile.machine
         if self._action is None or now_s - self._action.time_s > GAP_S:
             return None
@@ -226,40 +222,39 @@ class _Follower:
             asked = self._cue.body
             if asked.phase != "go" or asked.intention not in (None, *roles.intentions):
                 return None
-            cue, source = NONE, None
-            if asked.intention:
-                cue, source = roles.intentions.index(asked.intention), asked.source
-        elif self._is_waiting(action):
+            cue = NONE if asked.intention is None else roles.intentions.index(asked.intention)
+            source = asked.intention and asked.source
+        elif _is_waiting(action):
             return None
-        ratios = np.full(len(roles.events), np.nan, dtype=np.float32)
-        for name, column in self._columns.items():
-            if name in evidence.events:
-                ratios[column] = self._ratio(name, evidence)
-            elif name in self._believed and name not in self._commands:
-                ratios[column] = logit(self._believed[name]) / (
-                    self._recorded.events[name].reliability or 1.0
-                )
-        for name in self._commands:
+        age_s = now_s - action.entered_s
+        ratios = self._ratios(intent, state, age_s)
+        for name, column in self._commands.items():
             if source and roles.source(name) != source:  # they were not asked to use this channel
-                ratios[self._columns[name]] = np.nan
+                ratios[column] = np.nan
             elif name != command:
-                ratios[self._columns[name]] = np.minimum(ratios[self._columns[name]], 0.0)
-        for column, event in enumerate(roles.profile.events.values()):
-            if isinstance(event, StateEvent):
-                true = state in event.states and now_s - action.entered_s <= (event.within_s or math.inf)
-                ratios[column] = MAX_LOG_RATIO if true else -MAX_LOG_RATIO
-        column = self._columns[command] if command else NONE
+                ratios[column] = np.minimum(ratios[column], 0.0)
+        column = self._commands[command] if command else NONE
         if command and np.isnan(ratios[column]):
             return None
-        return _Sample(ratios, column, roles.states.index(state), cue, self._number, now_s)
+        context = self._ratios(before, state, age_s) if command else ratios
+        return _Sample(ratios, context, column, roles.states.index(state), cue, self._number, now_s)
 
-    def _is_waiting(self, action: Action) -> bool:
-        """While the hand is stopped, counts down or moves, a wearer who wants something does not ask."""
-        coming = action.next
-        moving = coming is not None and coming.total_s <= BRIEF_S
-        return action.state == STOPPED or moving or (coming is not None and coming.cancellable)
+    def _ratios(self, intent: Intent, state: str, age_s: float) -> NDArray[np.float32]:
+        ratios = np.full(len(self._roles.events), np.nan, dtype=np.float32)
+        for column, (name, event) in enumerate(self._roles.profile.events.items()):
+            if isinstance(event, StateEvent):
+                ratios[column] = MAX_LOG_RATIO if is_in_state(event, state, age_s) else -MAX_LOG_RATIO
+            elif name in self._columns:
+                ratios[column] = self._ratio(name, intent)
+        return ratios
 
-    def _ratio(self, name: str, evidence: Evidence) -> float:
+    def _ratio(self, name: str, intent: Intent) -> float:
         """With the decoder's own reliability, but without that of the profile that made the log."""
-        seen, recorded = evidence.events[name], self._recorded.events[name].reliability
-        return logit(seen.probability) * (min(seen.reliability / recorded, 1.0) if recorded else 1.0)
+        probability, reliability = intent.probabilities.get(name), self._recorded.events[name].reliability
+        return logit(probability) / reliability if reliability and probability is not None else math.nan
+
+
+def _is_waiting(action: Action) -> bool:
+    """While the hand is stopped, counts down or moves, a wearer who wants something does not ask."""
+    coming = action.next
+    return action.state == STOPPED or bool(coming and (coming.cancellable or coming.total_s <= BRIEF_S))

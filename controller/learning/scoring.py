@@ -7,8 +7,9 @@ from msgspec import Struct
 
 from ...config.profile import Profile
 from ...models.junction import Floats
+from .arrays import clamped, coarse, pull
 from .decisions import Flags, Moments, believe, posterior, weighed
-from .fitting import VERDICT_ERROR, clamped, coarse, pull
+from .fitting import VERDICT_ERROR
 from .roles import Roles
 from .samples import NONE, Samples
 
@@ -83,7 +84,7 @@ def _timing_bits(roles: Roles, profile: Profile, samples: Samples) -> Floats:
     """
     context = {
         name: coarse(ratios)
-        for name, ratios in weighed(profile, samples.ratios).items()
+        for name, ratios in weighed(profile, samples.context).items()
         if name not in roles.commands
     }
     context |= dict(zip(roles.intentions, clamped(roles, samples.cue).T, strict=True))

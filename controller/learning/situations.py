@@ -11,12 +11,14 @@ from ...models.junction import Floats, Indices
 from ..stages.bci import QUIET_RATIO
 from ..stages.encoder import SURE
 from ..stages.intention import MAX_LOG_RATIO, logit
+from ..stages.memory import is_in_state
+from .arrays import strengths_of
 from .decisions import Flags, Moments, believe
-from .fitting import Fit, strengths_of
+from .fitting import Fit
 from .roles import Roles
 from .samples import Samples
 
-MAX_ENUMERATED = 8  # context events; with more, as many contexts are drawn at random
+MAX_ENUMERATED = 10  # context events; with more, as many contexts are drawn at random
 _SURE = logit(SURE)
 
 
@@ -47,6 +49,7 @@ class Situations:
             self._strengths[column] = strengths.get(name, least)
             if name in heard:
                 self._quiet[column] = math.log(QUIET_RATIO) if thought else -_SURE
+        self._matter = roles.thresholded.union(profile.network.nodes)
         contexts, lost = self._contexts()
         blocks: dict[tuple[bool, ...], int] = {}  # states that look alike to the network share their rows
         places = {
@@ -68,7 +71,8 @@ class Situations:
         self.before = self.under(profile)
 
     def under(self, profile: Profile) -> Moments:
-        beliefs = {name: column[self._rows] for name, column in believe(profile, self._ratios).items()}
+        believed = believe(profile, self._ratios)
+        beliefs = {name: believed[name][self._rows] for name in self._roles.thresholded}
         return Moments(self._roles, self.state, self.command, beliefs)
 
     def usual(self, fitted: Fit, intention: str, commands: Indices) -> Indices:
@@ -106,19 +110,25 @@ class Situations:
         ).ravel()
 
     def _seen_as(self, state: str, age_s: float) -> tuple[bool, ...]:
-        events = [event for event in self._roles.profile.events.values() if isinstance(event, StateEvent)]
-        return tuple(state in event.states and age_s <= (event.within_s or math.inf) for event in events)
+        events = self._roles.profile.events
+        return tuple(
+            name in self._matter and is_in_state(event, state, age_s)
+            for name, event in events.items()
+            if isinstance(event, StateEvent)
+        )
 
     def _contexts(self) -> tuple[Floats, Indices]:
         """Their ratios, and a number for the set of sensors that each lacks."""
-        roles = self._roles
-        sensed = [
-            name for name in roles.events if name not in roles.commands and roles.source(name) != "state"
-        ]
-        sources = sorted({roles.source(name) for name in sensed})
+        roles, events = self._roles, self._roles.profile.events
+        needs = {
+            name: {roles.source(each) for each in (name, *event.draws_on)} - {"state"}
+            for name, event in events.items()
+            if name in self._matter and not event.is_command and not isinstance(event, StateEvent)
+        }
+        sources = sorted({source for each in needs.values() for source in each})
         random, found, lost = np.random.default_rng(0), [], []
         for number, gone in enumerate([(), *((source,) for source in sources), sources]):
-            columns = [roles.events.index(name) for name in sensed if roles.source(name) not in gone]
+            columns = [roles.events.index(name) for name in needs if needs[name].isdisjoint(gone)]
             if len(columns) <= MAX_ENUMERATED:
                 signs = np.array(list(product((-1, 1), repeat=len(columns))))
             else:

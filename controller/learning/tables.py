@@ -4,15 +4,18 @@ import math
 from collections.abc import Collection
 
 import numpy as np
+from scipy.special import expit, logit
 
 from ...config.network import Node
 from ...config.profile import Profile
 from ...models.junction import Floats
-from .fitting import Fit, pull, values_of
+from .arrays import pull, values_of
+from .fitting import Fit
 from .roles import Roles
 
 MIN_RELIABILITY = 0.2
 MAX_VALUE = 0.99
+MAX_RELEASE_SHIFT = math.log(2)  # in log odds: artefacts while carrying would look like wishes to let go
 DIGITS = 3
 
 
@@ -31,6 +34,9 @@ def with_fit(roles: Roles, fitted: Fit, intentions: Collection[str]) -> Profile:
             events[name] = event.model_copy(update={"reliability": reliability})
         elif name not in intentions:
             continue
+        elif name in roles.releasing:
+            old = logit(values_of(nodes[name]))
+            values = expit(np.clip(logit(values), old - MAX_RELEASE_SHIFT, old + MAX_RELEASE_SHIFT))
         nodes[name] = _with_values(nodes[name], values)
     network = profile.network.model_copy(update={"nodes": nodes})
     return profile.model_copy(update={"network": network, "events": events})

@@ -18,7 +18,7 @@ from .tables import MAX_VALUE, rounded
 
 # All in log odds.
 MARGIN = 0.15  # what cleared the old threshold by as much clears the new one by as much
-BARRED = 0.7  # under the old threshold by this much, a release was not meant to be possible
+BARRED = 1.8  # under the old threshold by this much, a release was not meant to be possible
 SHIFTS = np.array(sorted(np.linspace(-5, 5, 201).round(2), key=abs))
 # Shares of the commands in the logs. One command more or less is always chance.
 MAX_MISSED, MAX_SHUT_OUT, MAX_MORE_FALSE = 0.1, 0.03, 0.05
@@ -119,14 +119,14 @@ class _Carrier:
         return situations.with_commands(situations.usual(self._fitted, intention, situations.command))
 
     def _needed(self, place: int, each: Transition, intention: str) -> float:
-        """The highest threshold that keeps all that is vital, and one context whichever sensor is lost."""
+        """The highest threshold that keeps all that is vital, and half of the rest whichever sensor is lost."""
         before = _odds(self._before.beliefs[intention])
         after = _odds(self._after.beliefs[intention])[self._usual_rows(intention)]
         allows = after - np.minimum(before - _odds(each.when[intention]), MARGIN)
         taken, lost = self._taken == place, self._situations.lost
         thought = taken & ~self._deliberate
-        best = [allows[thought & (lost == number)].max() for number in np.unique(lost[thought])]
-        return min([allows[self._vital(place, each)].min(initial=np.inf), *best])
+        half = [np.median(allows[thought & (lost == number)]) for number in np.unique(lost[thought])]
+        return min([allows[self._vital(place, each)].min(initial=np.inf), *half])
 
     def _in_use(self, place: int, intention: str) -> float:
         """The highest threshold that keeps the contexts in which the wearer was seen to use it."""

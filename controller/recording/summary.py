@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...devices.stimulation import FRAME_LIFETIME_S, SILENCE, Frame
+from ...devices.stimulation import FRAME_LIFETIME_S, SILENCE, Frame, on_muscles
 from .. import faults
+from ..failed_pads import FailedPads
 from ..messages import Action, Message
 from .reader import Log
 from .writer import REFUSED
@@ -62,7 +63,10 @@ class Summary:
         self._frame, self._frame_s, self._written_s = SILENCE, 0.0, -math.inf
         self._cause = ""
         self._unrecorded = 0
-        for message in log.messages(("intent", "action", "stop", "gate", "recorder", REFUSED)):
+        self._failed = FailedPads(log.profile)
+        self._soft: tuple[str, ...] = ()  # the dynamics stage adds to the action's
+        topics = ("intent", "action", "drive", "stop", "stimulator", "gate", "recorder", REFUSED)
+        for message in log.messages(topics):
             self.duration_s = log.elapsed_s(message.time_s)
             getattr(self, f"_take_{message.topic}")(self.duration_s, message)
         self._close_frame()
@@ -90,6 +94,21 @@ class Summary:
                 "cancel "
             )
 
+    def _take_drive(self, time_s: float, message: Message[Any]) -> None:
+        told = self._action.body.context.soft_faults if self._action else ()
+        before, self._soft = self._soft, message.body.context.soft_faults
+        for name in self._soft:
+            self.timeline.add(time_s, "soft", 1.0)
+            if name not in before and name not in told:
+                self._fault(time_s, name, False, faults.explain(name))
+
+    def _take_stimulator(self, time_s: float, message: Message[Any]) -> None:
+        before = self._failed.soft_faults
+        self._failed.hear(message.body)
+        for name, detail in self._failed.soft_faults.items():
+            if before.get(name) != detail:
+                self._fault(time_s, name, False, faults.explain(name, detail))
+
     def _take_stop(self, time_s: float, message: Message[Any]) -> None:
         stop = message.body
         self.timeline.add(time_s, "hard", 1.0 if stop.cause else None)
@@ -99,7 +118,8 @@ class Summary:
 
     def _take_gate(self, time_s: float, message: Message[Any]) -> None:
         frame = message.body.frame
-        self.timeline.add(time_s, "current_ma", sum(sum(cluster.currents_ma) for cluster in frame.clusters))
+        total_ma = sum(sum(cluster.currents_ma) for cluster in on_muscles(frame).clusters)
+        self.timeline.add(time_s, "current_ma", total_ma)
         if message.body.write:
             self._frame_s += min(time_s - self._written_s, FRAME_LIFETIME_S)
             self._written_s = time_s
@@ -124,7 +144,7 @@ class Summary:
     def _close_frame(self) -> None:
         frame: Frame = self._frame
         lasted_s, self._frame_s = self._frame_s, 0.0
-        self.stimulated_s += lasted_s if frame.clusters else 0.0
+        self.stimulated_s += lasted_s if on_muscles(frame).clusters else 0.0
         squares: dict[int, float] = defaultdict(float)
         for cluster in frame.clusters:
             duty = cluster.pulse_width_us * 1e-6 * frame.rate_hz
