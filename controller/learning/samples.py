@@ -27,6 +27,7 @@ TOPICS_READ = ("cue", "stop", "intent", "action")
 SLOT_S = 0.25
 MAX_KEPT = 20_000  # in each of the four pools; beyond it, every other one is kept at twice the weight
 GAP_S = 0.25
+SPENT_S = 1.0  # a command that was acted on is left out of the next intents, though its sensor works
 NONE = -1  # in place of a command or an intention
 FREE = -2  # in place of a cue
 
@@ -162,6 +163,7 @@ class _Follower:
         self._columns = {name: roles.events.index(name) for name in shared_events(roles, log)}
         self._commands = {name: self._columns[name] for name in roles.commands if name in self._columns}
         self._given: dict[str, _Sample | None] = {}  # the commands that are being given
+        self._given_s: dict[str, float] = {}
         self._intent: Intent | None = None
         self._action: Message[Action] | None = None
         self._cue: Message[TrainingCue] | None = None
@@ -184,6 +186,7 @@ class _Follower:
         before, self._intent = self._intent or intent, intent
         self._given = {name: sample for name, sample in self._given.items() if name in intent.commands}
         for name in intent.commands:
+            self._given_s[name] = now_s
             if name in self._commands and name not in self._given:
                 sample = self._given[name] = self._sample(now_s, before, intent, name)
                 yield from [sample] if sample else []
@@ -231,6 +234,8 @@ class _Follower:
         for name, column in self._commands.items():
             if source and roles.source(name) != source:  # they were not asked to use this channel
                 ratios[column] = np.nan
+            elif name not in intent.probabilities and now_s - self._given_s.get(name, NEVER) < SPENT_S:
+                ratios[column] = 0.0
             elif name != command:
                 ratios[column] = np.minimum(ratios[column], 0.0)
         column = self._commands[command] if command else NONE

@@ -119,7 +119,7 @@ class _Carrier:
         return situations.with_commands(situations.usual(self._fitted, intention, situations.command))
 
     def _needed(self, place: int, each: Transition, intention: str) -> float:
-        """The highest threshold that keeps all that is vital, and half of the rest whichever sensor is lost."""
+        """The highest threshold that keeps all that is vital, and half the rest with any sensor lost."""
         before = _odds(self._before.beliefs[intention])
         after = _odds(self._after.beliefs[intention])[self._usual_rows(intention)]
         allows = after - np.minimum(before - _odds(each.when[intention]), MARGIN)
