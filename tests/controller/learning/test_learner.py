@@ -103,31 +103,19 @@ def test_tables_that_would_trap_the_hand_get_thresholds_that_let_go(logs, bench,
     """As if the BCI had said nothing of the wearer's wishes, and they had hardly ever wished."""
     roles, seen, _, _ = gather(logs[:1], (), load_profile(name), print)
     nodes = roles.profile.network.nodes
-    values = {each: values_of(nodes[each]) / 50 for each in roles.intentions}
-    values |= {each: 0.01 + values_of(nodes[each]) / 100 for each in ("bci_grasp", "bci_open")}
-    wanted = np.zeros((len(seen.commands), len(roles.intentions)))
-    useless = Fit(values, {"bci_grasp": 2.77, "bci_open": 2.77}, wanted, {})
-    trapping = with_fit(roles, useless, roles.intentions)
-    carried = carry_over(trapping, useless, seen, Situations(roles, seen))
+    values = {each: values_of(nodes[each]) / 50 for each in roles.releasing}
+    values["bci_open"] = 0.01 + values_of(nodes["bci_open"]) / 1000
+    useless = Fit(values, {"bci_open": 2.77}, np.zeros((len(seen.commands), len(roles.intentions))), {})
+    trapping = with_fit(roles, useless, roles.releasing)
 
-    def lets_go(profile):
-        hand = holding(bench(roles.profile))
-        for stage in ("intention", "action"):  # the same grasp, under the new numbers
-            hand.controller.runners[stage].stage = resumed(hand, stage, profile)
+    def let_go(profile):
+        hand = holding(bench(profile))
         hand.think("open")
-        hand.until_state("releasing")
+        hand.until_state("releasing", 3.0)
 
-    def resumed(hand, stage, profile):
-        old, new = hand.controller.runners[stage].stage, bench(profile).controller.runners[stage].stage
-        for kept in ("tree",) if stage == "intention" else ("_triggers",):
-            setattr(old, kept, getattr(new, kept))
-        return old
-
-    with pytest.raises(NeverHappened):
-        lets_go(trapping)
-    if carried:  # else it is refused as unsafe, and the old values are kept
-        lets_go(carried)
-    assert carried
+    with pytest.raises(NeverHappened, match="'holding'"):
+        let_go(trapping)
+    let_go(carry_over(trapping, useless, seen, Situations(roles, seen)))
 
 
 def test_a_fit_that_would_open_the_hand_while_carrying_is_refused(gathered):

@@ -134,7 +134,10 @@ def test_the_summary_counts_use_faults_and_a_balanced_dose(path):
     assert summary.fault_counts == {"imus_lost": 1, "stop_button": 1}
     assert summary.stimulated_s == pytest.approx(12.0 - 3.8, abs=0.1)
     flexors = summary.pads[18]
-    assert flexors.charge_mc == pytest.approx(flexors.peak_ma * 300e-6 * 35 * flexors.on_s, rel=0.05)
+    frames = [message.body.frame for message in Log(path).messages(["gate"])]
+    on_18 = [(frame, each) for frame in frames for each in frame.clusters if 18 in each.pads]
+    pulses_nc = [f.rate_hz * 0.01 * c.currents_ma[c.pads.index(18)] * c.pulse_width_us for f, c in on_18]
+    assert flexors.charge_mc == pytest.approx(sum(pulses_nc) / 1e6, rel=0.02)
     out, back = (
         sum(d.charge_mc for pad, d in summary.pads.items() if (pad > 56) == side) for side in (False, True)
     )
