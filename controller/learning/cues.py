@@ -52,12 +52,12 @@ class CuePlan:
     def at(self, elapsed_s: float) -> TrainingCue | None:
         """None once the last trial is over."""
         for number, name in enumerate(self.trials, 1):
-            for phase, lasts_s in (("pause", PAUSE_S), ("go", _lasts_s(name))):
-                if elapsed_s < lasts_s:
-                    return TrainingCue(
-                        number, len(self.trials), phase, name, self.source, lasts_s - elapsed_s
-                    )
-                elapsed_s -= lasts_s
+            left_s = PAUSE_S + _lasts_s(name) - elapsed_s
+            if elapsed_s < PAUSE_S:
+                return TrainingCue(number, len(self.trials), "pause", name, self.source, PAUSE_S - elapsed_s)
+            if left_s > 0:
+                return TrainingCue(number, len(self.trials), "go", name, self.source, left_s)
+            elapsed_s = -left_s
         return None
 
 

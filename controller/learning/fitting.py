@@ -124,7 +124,7 @@ class _Fitter:
         values = self._split(flat)
         tree = JunctionTree(self._tables(values) | self._markers, self._observed, list(self._markers))
         held, expected = self._cases(tree, self._rows), self._cases(tree, self._contexts)
-        counts: list[tuple[float, float]] = []
+        counts = []
         for (name, rule), value in zip(self._rules, flat, strict=True):
             cases, true = f"{name} {rule}", f"{name} {rule} true"
             if name in self._pulls:
@@ -170,7 +170,7 @@ class _Rows(NamedTuple):
 
 def _merged(evidence: Floats, weight: Floats, free: np.ndarray) -> _Rows:
     rows, merged = np.unique(np.column_stack([evidence, free]), axis=0, return_inverse=True)
-    return _Rows(rows[:, :-1], np.bincount(merged, weight), rows[:, -1])
+    return _Rows(rows[:, :-1], np.bincount(merged, weight).astype(float), rows[:, -1])
 
 
 def _estimate(counts: Floats, prior: Floats) -> Floats:

@@ -39,7 +39,7 @@ class Scores(NamedTuple):
         return self.timing_bits + self.verdict_bits
 
     def figures(self) -> Figures:
-        def mean(values: Floats, among: Flags) -> float | None:
+        def mean(values: np.ndarray, among: Flags) -> float | None:
             return float(np.average(values[among], weights=self.weight[among])) if among.any() else None
 
         return Figures(

@@ -2,7 +2,7 @@
 
 import fcntl
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from typing import Any
 
@@ -42,7 +42,7 @@ class CueSession:
                 for evidence in _bodies(subscriber, REPEAT_S):
                     self.heard.update(evidence.events)
 
-    def run(self, plan: CuePlan) -> Iterator[TrainingCue]:
+    def run(self, plan: CuePlan) -> Generator[TrainingCue, None, None]:
         """Each cue as it is published. The hand is stopped first, or it would obey every attempt."""
         with (self._runtime.private / "cue.lock").open("a") as lock:
             try:
