@@ -32,8 +32,8 @@ from cograsp.sim.emulators import system_bus
 from cograsp.sim.wired import WiredWorld
 
 HERE = Path(__file__).parent
-# `plain` is the bare relay without the daemon's scheduling, and `recording` the daemon with --log.
-CONTENDERS = ("daemon", "bare", "plain", "ezmsg", "recording")
+RELAYS = ("bare", "plain")  # with the daemon's scheduling and without; the faster is the baseline
+CONTENDERS = ("daemon", *RELAYS, "ezmsg", "recording")  # the last is the daemon with --log
 ATTEMPTS = 3
 
 
@@ -83,6 +83,12 @@ def cpu_s(pids: Sequence[int]) -> float:
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
+def stolen_s() -> float:
+    """How long the host of a virtual machine has kept each core from it. Over 1 %, the figures suffer."""
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
+
+
 def await_ready(client: Client, stopwatch: Stopwatch) -> list[int]:
     deadline_s = time.monotonic() + PATIENCE_S
     while time.monotonic() < deadline_s:
@@ -108,12 +114,13 @@ def turn(name: str, seed: int) -> tuple[Timing, dict[str, float]]:
             costs["ready_s"] = time.monotonic() - began_s
         stopwatch.await_answers()
         stopwatch.warm_up()
-        began_s, used_s = time.monotonic(), cpu_s(pids)
+        began_s, used_s, lost_s = time.monotonic(), cpu_s(pids), stolen_s()
         stopwatch.time_one_use(timing)
+        costs["steal_pct"] = 100 * (stolen_s() - lost_s) / (time.monotonic() - began_s)
         if is_ours:
             costs["cpu_pct"] = 100 * (cpu_s(pids) - used_s) / (time.monotonic() - began_s)
             costs["pss_mb"], costs["processes"] = memory_mb(pids), len(pids)
-        if name not in ("bare", "plain") and not wired.world.counts["releases"]:
+        if name not in RELAYS and not wired.world.counts["releases"]:
             raise NeverHappened(f"under {name}, the hand did not grasp and let go")
     return timing, costs
 
@@ -167,9 +174,11 @@ def main() -> None:
     figures["real_time_scheduling"] = schedule(0, Priority.DEVICE)
     found = race(arguments.only, arguments.rounds or (2 if arguments.quick else 8))
     if ours := found.get("daemon"):
-        for other in found.keys() & {"bare", "plain", "ezmsg"}:
-            figures[f"latency_vs_{other}"] = ours["median_ms"] / found[other]["median_ms"]
-            figures[f"latency_vs_{other}_p99"] = ours["p99_ms"] / found[other]["p99_ms"]
+        relays = [found[name] for name in RELAYS if name in found]
+        for label, others in {"bare": relays, "ezmsg": [found["ezmsg"]] if "ezmsg" in found else []}.items():
+            if fastest := min(others, key=lambda other: other["median_ms"], default=None):
+                figures[f"latency_vs_{label}"] = ours["median_ms"] / fastest["median_ms"]
+                figures[f"latency_vs_{label}_p99"] = ours["p99_ms"] / fastest["p99_ms"]
         figures |= {key: ours[key] for key in ("cpu_pct", "pss_mb", "ready_s")}
     show(dict(sorted(figures.items())) | found, arguments.json)
 
