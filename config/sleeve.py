@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Annotated
 
 from pydantic import Field
 
@@ -21,6 +22,40 @@ class Site(Section):
     currents_ma: tuple[Current, ...] = Field(min_length=1, max_length=16)
 
 
+Small = Annotated[float, Field(ge=-4, le=4)]
+
+
+class MotorPoint(Section):
+    """What a fitting learnt of a muscle. Lengths are in pads, and turns in steps of 60 degrees."""
+
+    ring: float = Field(ge=-8, le=16)
+    column: float = Field(ge=-8, le=16)
+    """From 0 at pad 1, with the thumb up."""
+    slide: Small
+    creep: Small
+    """How far a turn moves it round the arm, and along it."""
+    threshold_ma: float = Field(ge=0.1, le=500)
+    """From a pad straight over it."""
+    widths: tuple[Annotated[float, Field(ge=0.1, le=10)], Annotated[float, Field(ge=0.1, le=10)]]
+    tail: float = Field(ge=0.2, le=20)
+    """How current fades with distance, along the arm and round it."""
+    full: float = Field(ge=1.05, le=20)
+    visible: float = Field(ge=0.3, le=5)
+    """The multiples of the threshold at which it pulls fully, and at which it is seen to move."""
+    bends: tuple[Small, Small, Small, Small, Small]
+    """Departures from an even slide."""
+    depths: tuple[Small, Small]
+    """How the threshold's logarithm changes with the turn, and with its square."""
+
+
+class Tried(Section):
+    """The highest current that each pad has carried in a fitting without hurting."""
+
+    pulse_width_us: int = Field(ge=10, le=CEILING_PULSE_WIDTH_US)
+    rate_hz: float = Field(ge=1, le=CEILING_RATE_HZ)
+    currents_ma: tuple[Current, ...] = Field(min_length=PAD_COUNT, max_length=PAD_COUNT)
+
+
 class Function(Section):
     sites: tuple[Site, ...] = Field(min_length=1, max_length=25)
     """By rising angle. Currents blend between neighbours and stay as they are beyond the ends."""
@@ -28,6 +63,8 @@ class Function(Section):
     """The share of the full current at which the muscle begins to pull."""
     returns: tuple[Pad, ...] | None = Field(default=None, min_length=1, max_length=PAD_COUNT - 1)
     """Null takes the sleeve's."""
+    motor_point: MotorPoint | None = None
+    """Written by `cograsp calibrate` for the next refit. The controller uses only the sites."""
 
 
 class Sleeve(Section):
@@ -44,6 +81,8 @@ class Sleeve(Section):
         default=(57, 58, 59, 60, 61, 62, 63, 64), min_length=1, max_length=PAD_COUNT - 1
     )
     functions: dict[Name, Function] = Field(min_length=1, max_length=MAX_FUNCTIONS)
+    tried: Tried | None = None
+    """Written by `cograsp calibrate` for the next refit."""
 
     def returns_of(self, function: Function) -> tuple[int, ...]:
         return function.returns or self.returns

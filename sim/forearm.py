@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ..devices.stimulation import Frame
+from ..devices.stimulation import Frame, on_muscles
 from .anatomy import MUSCLES, SATURATION, Anatomy, Floats
 
 STEP_S = 0.01
@@ -22,6 +22,7 @@ class Forearm:
     def __init__(self, anatomy: Anatomy) -> None:
         self.anatomy = anatomy
         self.fatigue = np.zeros(len(MUSCLES))
+        self.forces = dict.fromkeys(MUSCLES, 0.0)  # as `step` last returned them
         self._activation = np.zeros(len(MUSCLES))
         self._rest = np.zeros(len(MUSCLES))
         self._delayed = deque([self._rest] * round(DELAY_S / STEP_S))
@@ -30,6 +31,7 @@ class Forearm:
 
     def recruitment(self, frame: Frame, pronation_deg: float) -> Floats:
         """The share of each muscle that the frame makes pull."""
+        frame = on_muscles(frame)
         if not frame.clusters:
             return self._rest
         if abs(pronation_deg - self._coupling[0]) > ANGLE_STEP_DEG:
@@ -55,4 +57,5 @@ class Forearm:
         tiring = self._activation * (MAX_FATIGUE - self.fatigue) * (frame.rate_hz / 35 / FATIGUE_S)
         self.fatigue += (tiring - self.fatigue * (1 - self._activation) / RECOVERY_S) * STEP_S
         forces = self._activation * (1 - self.fatigue) * self.anatomy.strength
-        return dict(zip(MUSCLES, forces.tolist(), strict=True))
+        self.forces = dict(zip(MUSCLES, forces.tolist(), strict=True))
+        return self.forces

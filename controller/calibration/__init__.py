@@ -1,0 +1,1 @@
+"""Fitting the sleeve: the procedure, its files, and its link to the daemon."""

@@ -1,0 +1,91 @@
+"""What a fitting believes of the arm: the observations, the estimate from them, and the map that follows."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...config.profile import Profile
+from ...models.fitting import motor_point as mp
+from ...models.fitting.clusters import ANGLES_DEG, even_map, share_out
+from ...models.fitting.estimate import STEADIES, TOUCH_N, Estimate
+from ...models.fitting.motor_point import Floats
+from ...models.fitting.observations import Squeeze, Twitch
+from .comfort import Comfort
+from .progress import MAX_SQUEEZES, MAX_TWITCHES, Progress
+
+AIM_ANGLES_DEG = np.linspace(-60, 60, 9)
+AGREES = 0.3  # in log current
+ENOUGH_SQUEEZES = 8
+TOMORROW = 1.5  # the weight of a muscle's ring, beside that of its log drive at one angle
+
+
+class Belief:
+    """The estimate holds only the functions that the search found, and exists once it has found any."""
+
+    def __init__(self, profile: Profile, progress: Progress, comfort: Comfort, refit: bool) -> None:
+        self._profile, self._comfort, self._refit = profile, comfort, refit
+        self.guesses = {name: mp.guessed(function) for name, function in profile.sleeve.functions.items()}
+        self.twitches: list[Twitch] = list(progress.twitches)
+        self.squeezes: list[Squeeze] = list(progress.squeezes)
+        self.found: dict[str, tuple[float, float, float]] = {}
+        self.names: list[str] = []
+        self.settle(progress.found)
+
+    def settle(self, found: Mapping[str, tuple[float, float, float]]) -> None:
+        """Take up from where the search left each function."""
+        self.found, self.names = dict(found), list(found)
+        if found:
+            points = {name: self.guesses[name].copy() for name in found}
+            for name, point in points.items():
+                point[[mp.RING, mp.COLUMN, mp.THRESHOLD]] = found[name]
+            self.estimate = Estimate(points, list(self._profile.hand.grasps), self._refit)
+            self.estimate.fit(self.twitches, [])
+            if self.squeezes:
+                self.fit()
+
+    def fit(self) -> None:
+        del self.twitches[:-MAX_TWITCHES], self.squeezes[:-MAX_SQUEEZES]
+        self.estimate.fit(self.twitches, self.squeezes)
+
+    def point(self, name: str) -> Floats:
+        return self.estimate.points[self.names.index(name)]
+
+    def reach(self, name: str, pronation_deg: Floats | float) -> tuple[Floats, Floats]:
+        """Drives per mA: the function's own (..., pads), and the others' (..., others, pads)."""
+        drives = mp.drive_per_ma(self.estimate.points, np.asarray(pronation_deg)[..., None])
+        index = self.names.index(name)
+        return drives[..., index, :], np.delete(drives, index, axis=-2)
+
+    def map_of(self, name: str, caps_ma: Floats) -> tuple[Floats, float]:
+        full = float(mp.drive_at(self.point(name), 1.0))
+        return even_map(*self.reach(name, ANGLES_DEG), full, caps_ma, self._comfort.total_ma(name))
+
+    def aims(self, name: str) -> Floats:
+        """What a trial should make more certain: the level that the function's map gives at each angle."""
+        drive, caps_ma = mp.drive_at(self.point(name), 0.7), self._comfort.allowed_ma()
+        currents_ma = share_out(
+            *self.reach(name, AIM_ANGLES_DEG), drive, caps_ma, self._comfort.total_ma(name)
+        )
+        aims = self.estimate.aims(name, AIM_ANGLES_DEG, currents_ma)
+        if self._refit:
+            return aims
+        # Tomorrow the sleeve will sit higher or lower, and other rings will drive the muscle.
+        return np.vstack([aims, TOMORROW * self.estimate.slope_of(name, mp.RING)])
+
+    def squeezed(self) -> set[str]:
+        """The functions that have been felt pressing on a tag."""
+        counts = Counter(name for each in self.squeezes if each.force_n >= TOUCH_N for name in each.pulls)
+        return {name for name, count in counts.items() if count >= ENOUGH_SQUEEZES}
+
+    def sightings(self, name: str) -> int:
+        """Those that agree with the estimate. A grip that needs the function counts as one."""
+        point = self.point(name)
+        drives = [
+            each.current_ma * mp.drive_per_ma(point, each.pronation_deg)[each.pad - 1]
+            for each in self.twitches
+            if each.moved == name
+        ]
+        seen = sum(abs(math.log(drive) - point[mp.VISIBLE]) < AGREES for drive in drives)
+        return int(seen) + (name in self.squeezed() and name not in STEADIES)

@@ -1,0 +1,74 @@
+"""Trying pads one at a time at the most that a map would ask of them, so that pain has one culprit."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.fitting.clusters import ANGLES_DEG, EVEN_DEG
+from ...models.fitting.motor_point import Floats
+from .belief import Belief
+from .comfort import COMPLAINT_S, Comfort
+from .trials import Move, Trials
+
+SHORT = 0.03  # a map that falls this far short of its drive needs another pad, whatever the time
+MARGIN = 1.1
+CHECK_S = 1.5
+_WEIGHTS = np.where(np.abs(ANGLES_DEG) <= EVEN_DEG, 1.0, 0.2)
+
+
+class Check(NamedTuple):
+    needed: bool
+    saves_ma: float  # on average, from the cluster that makes do without it
+    function: str
+    pad: int  # from 0
+    current_ma: float
+
+
+def check_pads(
+    trials: Trials, belief: Belief, comfort: Comfort, names: Sequence[str], spare_s: Callable[[], float]
+) -> Move[None]:
+    """A pad that there is no time for stays at what it has borne, and its neighbours do the rest."""
+    queue: list[Check] = []
+    yield from trials.rest(lambda: queue.extend(_queue(belief, comfort, names, spare_s())))
+    if not queue:
+        return
+    yield from trials.empty_hand()
+    yield from trials.turn_to(0.0)
+    for check in queue:
+        if trials.pause_due(4.0):
+            yield from trials.rest()
+        if check.needed or spare_s() > CHECK_S:
+            yield from trials.check(check.function, check.pad + 1, check.current_ma)
+    yield from trials.wait(COMPLAINT_S - 0.3)
+
+
+def _queue(belief: Belief, comfort: Comfort, names: Sequence[str], spare_s: float) -> list[Check]:
+    """The most useful first."""
+    allowed_ma, borne_ma = comfort.allowed_ma(), comfort.borne_ma()
+    ideals = {name: belief.map_of(name, allowed_ma)[0] for name in names}
+
+    def best_for(name: str) -> Check | None:
+        ideal: Floats = ideals[name]
+        own, present = belief.reach(name, ANGLES_DEG)[0], belief.map_of(name, borne_ma)[0]
+        lacks = (_WEIGHTS @ (np.maximum(ideal - borne_ma, 0) * own)) * (ideal.max(axis=0) > 1.03 * borne_ma)
+        if not lacks.any():
+            return None
+        pad, (got, could) = int(lacks.argmax()), ((each * own).sum(axis=1) for each in (present, ideal))
+        needed = bool((got < (1 - SHORT) * could)[_WEIGHTS == 1].any())
+        saves_ma = np.average(
+            present.sum(axis=1) * could / (got + 1e-9) - ideal.sum(axis=1), weights=_WEIGHTS
+        )
+        current_ma = math.floor(100 * min(MARGIN * ideal[:, pad].max(), allowed_ma[pad])) / 100
+        return Check(needed, float(saves_ma), name, pad, current_ma)
+
+    best, queue = {name: best_for(name) for name in names}, []
+    while check := max(filter(None, best.values()), default=None):
+        if not check.needed and (len(queue) + 1) * CHECK_S > spare_s:
+            break
+        if check.current_ma > borne_ma[check.pad]:
+            queue.append(check)
+            borne_ma[check.pad] = check.current_ma
+        best[check.function] = best_for(check.function)
+    return queue

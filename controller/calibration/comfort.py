@@ -1,0 +1,97 @@
+"""What each pad may carry, what it has carried without complaint, and which pad to blame for pain."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...config.base import PAD_COUNT
+from ...config.profile import Profile
+from ...devices.stimulation import Frame
+from ...models.fitting.motor_point import Floats
+
+COMPLAINT_S = 1.5  # a current has been borne once this long has passed with no complaint
+QUICKEST_COMPLAINT_S, USUAL_COMPLAINT_S = 0.3, 1.0
+FAINT_MA = 6.0  # a map may use this much on a pad that was never tried
+CAP_SHARES = (0.55, 0.8)  # of the current that hurt
+
+
+class Comfort:
+    """Arrays have one entry for each pad, from 0."""
+
+    def __init__(self, profile: Profile, tried_ma: Mapping[int, float], caps_ma: Mapping[int, float]) -> None:
+        sleeve, limits = profile.sleeve, profile.limits
+        self.tried_ma, self.caps_ma = dict(tried_ma), dict(caps_ma)
+        self.bad_pads: set[int] = set()
+        duty = 2 * sleeve.pulse_width_us * 1e-6 * sleeve.rate_hz
+        densest_ma = 0.99 * math.sqrt(limits.max_mean_square_ma2(sleeve.pad_area_cm2, sleeve.load_ohm) / duty)
+        self._limits_ma = np.array([min(limits.comfort_of(pad + 1), densest_ma) for pad in range(PAD_COUNT)])
+        self._total_ma = limits.current_ma
+        self._returns = {name: sleeve.returns_of(function) for name, function in sleeve.functions.items()}
+        self._recent: deque[tuple[float, dict[int, float]]] = deque()
+        self._last: dict[int, float] = {}
+
+    def returns(self, name: str) -> tuple[int, ...]:
+        return tuple(pad for pad in self._returns[name] if pad not in self.bad_pads)
+
+    def total_ma(self, name: str) -> float:
+        """The most that one cluster of a function may carry."""
+        returns = self.returns(name)
+        weakest_ma = min((self._limits_ma[pad - 1] for pad in returns), default=0.0)
+        return 0.999 * min(self._total_ma, weakest_ma * len(returns))
+
+    def allowed_ma(self) -> Floats:
+        """As a source."""
+        allowed = np.minimum(self._limits_ma, min(map(self.total_ma, self._returns)))
+        for pad, cap_ma in self.caps_ma.items():
+            allowed[pad - 1] = min(allowed[pad - 1], cap_ma)
+        allowed[[pad - 1 for pads in (*self._returns.values(), self.bad_pads) for pad in pads]] = 0
+        return allowed
+
+    def borne_ma(self) -> Floats:
+        """What may be used without a trial of its own."""
+        tried = [max(self.tried_ma.get(pad + 1, 0.0), FAINT_MA) for pad in range(PAD_COUNT)]
+        return np.minimum(self.allowed_ma(), tried)
+
+    def note(self, now_s: float, delivered: Frame) -> None:
+        if delivered.clusters:
+            self._last = _peaks(
+                dict(zip(cluster.pads, cluster.currents_ma, strict=True)) for cluster in delivered.clusters
+            )
+            self._recent.append((now_s, self._last))
+        while self._recent and self._recent[0][0] < now_s - COMPLAINT_S:
+            for pad, current_ma in self._recent.popleft()[1].items():
+                if current_ma > self.tried_ma.get(pad, 0.0):
+                    self.tried_ma[pad] = current_ma
+
+    def doubt(self) -> None:
+        """After a stop, which may have been for pain, the last currents do not count as borne."""
+        self._recent.clear()
+
+    def blame(self, now_s: float) -> dict[int, float]:
+        """Cap the pads that may have hurt: those carrying more than ever before, or else the strongest."""
+        peaks = _peaks(currents for _, currents in self._recent) or self._last
+        earlier = _peaks(currents for at_s, currents in self._recent if at_s <= now_s - USUAL_COMPLAINT_S)
+        felt = _peaks(currents for at_s, currents in self._recent if at_s <= now_s - QUICKEST_COMPLAINT_S)
+        new = {pad: peaks[pad] for pad, ma in felt.items() if ma > max(self.tried_ma.get(pad, 0.0), FAINT_MA)}
+        suspects, (least, most) = new or peaks, CAP_SHARES
+        caps_ma = {
+            pad: math.floor(10 * min(max(earlier.get(pad, 0.0), least * ma), most * ma)) / 10
+            for pad, ma in suspects.items()
+            if new or ma >= max(suspects.values()) / 2
+        }
+        for pad, cap_ma in caps_ma.items():
+            self.caps_ma[pad] = min(cap_ma, self.caps_ma.get(pad, cap_ma))
+            self.tried_ma.pop(pad, None)  # so that even the capped current is tried before it is used
+        self._recent.clear()
+        self._last = {}
+        return caps_ma
+
+
+def _peaks(currents: Iterable[Mapping[int, float]]) -> dict[int, float]:
+    peaks: dict[int, float] = {}
+    for each in currents:
+        for pad, current_ma in each.items():
+            peaks[pad] = max(peaks.get(pad, 0.0), current_ma)
+    return peaks

@@ -1,0 +1,209 @@
+"""Measuring with a force tag: all of a grasp's muscles pull hard but one, whose cluster is moved about."""
+
+import itertools
+import math
+from collections.abc import Collection, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.profile import Profile
+from ...models.fitting import motor_point as mp
+from ...models.fitting.clusters import FAINTEST_MA, share_out
+from ...models.fitting.estimate import STEADIES, TOUCH_N
+from ...models.fitting.motor_point import Floats
+from ...models.fitting.observations import Pull, Squeeze
+from .belief import Belief
+from .comfort import Comfort
+from .dialogue import GO, SKIP, Prompt, angle_in_words
+from .trials import RISE_MA_PER_S, Currents, Move, Trials
+
+STRONG = 0.95  # the level of the muscles that are not being measured
+LEVELS = (0.25, 0.45, 0.7)
+STEADYING_LEVELS = (0.2, 0.4)
+ASIDE = ((0, 0), (-0.65, 0), (0.65, 0), (0, -0.4), (0, 0.4))  # rings and columns
+CHANGE_MA_PER_S = 60.0  # between currents that have all been borne
+SETTLE_S, JOINT_SETTLE_S, READ_S = 0.28, 0.85, 0.15
+FORCE_LAG_S = 0.1
+SWEEP_S, LONGEST_SWEEP_S, ARRIVED_DEG = 12.0, 40.0, 3.0
+FEWEST = 8  # squeezes in a sweep; a quicker turn is made up for where it ends
+AIM_SHARE, RELAX_SHARE = 0.7, 0.85  # of the force that would stop the hand
+NO_GRIP = 10  # squeezes running with no force, after which the object is given up
+
+
+class Grip(NamedTuple):
+    grasp: str
+    object: str
+    measured: tuple[str, ...]  # the functions that this grip is the first to press with
+
+
+def plan_grips(profile: Profile, found: Collection[str], tags: Collection[str]) -> list[Grip]:
+    """One sturdy object for each grasp that can measure something new."""
+    grips, covered = [], set(STEADIES)
+    for grasp, activations in profile.hand.grasps.items():
+        needed = [name for name, level in activations.items() if level and name not in STEADIES]
+        new = [name for name in needed if name not in (*covered, *profile.hand.supports.get(grasp, ()))]
+        sturdy = [
+            name
+            for name, thing in profile.objects.items()
+            if thing.grasp == grasp and thing.tag in tags and thing.effort == 1 and not thing.max_force_n
+        ]
+        if new and sturdy and all(name in found for name in needed):
+            grips.append(Grip(grasp, sturdy[0], tuple(new)))
+            covered.update(new)
+    return grips
+
+
+class Gripping:
+    def __init__(
+        self, profile: Profile, grip: Grip, trials: Trials, belief: Belief, comfort: Comfort
+    ) -> None:
+        self._grip, self._trials, self._belief, self._comfort = grip, trials, belief, comfort
+        self._tag, self._stop_n = profile.objects[grip.object].tag, profile.limits.grip_force_n
+        self._functions = [name for name, level in profile.hand.grasps[grip.grasp].items() if level]
+        self._functions = [name for name in self._functions if name in belief.names]
+        self._worked_s = dict.fromkeys(self._functions, 0.0)
+        for earlier in belief.squeezes:
+            if earlier.grasp == grip.grasp:
+                self._worked_s |= {name: pull.worked_s for name, pull in earlier.pulls.items()}
+        self._levels, self._gentleness, self._empty = LEVELS, 1.0, 0
+        self._felt: set[str] = set()
+        self._ended = self.given_up = False
+
+    @property
+    def steadies(self) -> tuple[str, ...]:
+        return tuple(name for name in self._functions if name in STEADIES)
+
+    def take_object(self) -> Move[None]:
+        trials, (grasp, name, _) = self._trials, self._grip
+        if trials.holding != name:
+            text = f"Put the {name} in the hand for a {grasp} grasp, and support it. Then press Enter."
+            self.given_up = not (yield from trials.ask(Prompt("give", text, object=name)))
+            trials.holding = trials.holding if self.given_up else name
+
+    def sweep(self, names: Sequence[str], to_deg: float) -> Move[None]:
+        """While the clinician turns the forearm slowly."""
+        trials, count = self._trials, 0
+        way, end_s = math.copysign(1, to_deg - trials.pronation_deg), trials.now_s + LONGEST_SWEEP_S
+        seconds = max(SWEEP_S * abs(to_deg - trials.pronation_deg) / 120, 3)
+        text = (
+            f"Turn the forearm slowly to {angle_in_words(to_deg)}, in about {seconds:.0f} s. Enter ends it."
+        )
+        trials.prompt, self._ended = Prompt("sweep", text, to_deg), False
+        aims = np.vstack([self._belief.aims(name) for name in names])
+        while not self.given_up and trials.senses.pronation_deg is not None and trials.now_s < end_s:
+            if count >= FEWEST and (self._ended or way * (to_deg - trials.pronation_deg) < ARRIVED_DEG):
+                break
+            yield from self._squeeze(names[count % len(names)], aims)
+            count += 1
+        trials.prompt, trials.asked_deg = Prompt("wait", "Hold it there."), None
+        yield from trials.rest(self._belief.fit)
+
+    def hold(self, names: Sequence[str], count: int, aims: Floats) -> Move[None]:
+        """With the forearm where it is."""
+        self._trials.prompt = Prompt("wait", "Keep the forearm still while the grip is measured.")
+        for index in range(count):
+            if not self.given_up:
+                yield from self._squeeze(names[index % len(names)], aims)
+        yield from self._trials.rest(self._belief.fit)
+
+    def _squeeze(self, name: str, aims: Floats) -> Move[None]:
+        trials = self._trials
+        if trials.pause_due(3.0):
+            yield from trials.rest()
+        currents, level = self._choose(name, aims)
+        fresh, began_s, measured = not trials.frame.clusters, trials.now_s, trials.senses.pronation_deg
+        settle_s = JOINT_SETTLE_S if self.steadies and (fresh or name in STEADIES) else SETTLE_S
+        for _ in itertools.chain(
+            trials.glide(currents, RISE_MA_PER_S if fresh else CHANGE_MA_PER_S), trials.wait(settle_s)
+        ):
+            yield
+            if self._must_relax():
+                return (yield from trials.rest())
+        forces_n, track = [], []
+        for _ in trials.wait(READ_S + 0.5, lambda: len(forces_n) > 1 and track[-1][0] - track[0][0] > READ_S):
+            forces_n += [reading.force_n for reading in trials.senses.forces if reading.tag == self._tag]
+            track.append((trials.now_s, trials.pronation_deg))
+            yield
+            if self._must_relax():
+                return (yield from trials.rest())
+        self._empty = 0 if forces_n and fmean(forces_n) >= TOUCH_N else self._empty + 1
+        self.given_up |= self._empty >= NO_GRIP
+        self._felt |= set() if self._empty else {name}
+        if self._empty and level == LEVELS[0]:  # a thin object is not reached by so little
+            self._levels = LEVELS[1:]
+        for each in self._functions:
+            share = (level if each == name else STRONG) * self._gentleness
+            self._worked_s[each] += share * (trials.now_s - began_s)
+        if forces_n and (measured is None) == (trials.senses.pronation_deg is None):
+            turning_dps = (track[-1][1] - track[0][1]) / max(track[-1][0] - track[0][0], READ_S)
+            angle_deg = fmean(deg for _, deg in track) - FORCE_LAG_S * turning_dps
+            self._belief.squeezes.append(self._observed(currents, angle_deg, fmean(forces_n)))
+            self._belief.estimate.follow(self._belief.squeezes[-1])
+
+    def _must_relax(self) -> bool:
+        senses = self._trials.senses
+        self._ended |= GO in senses.keys
+        self.given_up |= SKIP in senses.keys
+        too_hard = any(
+            each.tag == self._tag and each.force_n > RELAX_SHARE * self._stop_n for each in senses.forces
+        )
+        if too_hard:
+            self._gentleness *= 0.75
+        return too_hard or self.given_up
+
+    def _choose(self, name: str, aims: Floats) -> tuple[Currents, float]:
+        """The cluster and level that should teach most, of those that will not squeeze too hard."""
+        belief, angle_deg, caps_ma = self._belief, self._trials.pronation_deg, self._comfort.borne_ma()
+        partners = {}
+        for each in self._functions:
+            if each != name:
+                drive = mp.drive_at(belief.point(each), STRONG * self._gentleness)
+                currents_ma = share_out(
+                    *belief.reach(each, angle_deg), drive, caps_ma, self._comfort.total_ma(each)
+                )
+                partners[each] = _by_pad(currents_ma)
+        point, (own, others) = belief.point(name), belief.reach(name, angle_deg)
+        aside = np.tile(point, (len(ASIDE), 1))
+        aside[:, [mp.RING, mp.COLUMN]] += ASIDE
+        total_ma, levels = (
+            self._comfort.total_ma(name),
+            STEADYING_LEVELS if name in STEADIES else self._levels,
+        )
+        shapes = share_out(
+            mp.drive_per_ma(aside, angle_deg), others, mp.drive_at(point, 0.3), caps_ma, total_ma
+        )
+        options: list[tuple[Currents, float]] = []
+        if self._empty or name not in self._felt:  # first of all, find some force
+            levels, aside = (levels[-1 if self._empty else 1],), aside[:1]
+        for level in levels:
+            drive = mp.drive_at(point, level * self._gentleness)
+            for index, shape in enumerate(shapes[: len(aside)]):
+                # The pads aside give what they can, and the usual cluster makes up the drive.
+                first_ma = shape * min(0.9 * drive / (shape @ own + 1e-9), 1) * (index > 0)
+                currents_ma = first_ma + share_out(
+                    own, others, drive - first_ma @ own, caps_ma - first_ma, total_ma - first_ma.sum()
+                )
+                if not index or (others @ currents_ma).max(initial=0) <= 1:
+                    options.append(({name: _by_pad(currents_ma), **partners}, level))
+        worths, forces_n = belief.estimate.squeeze_worths(
+            [self._observed(currents, angle_deg, TOUCH_N) for currents, _ in options], aims
+        )
+        gentle = forces_n <= max(AIM_SHARE * self._stop_n, forces_n.min())
+        currents, level = options[int(np.argmax(np.where(gentle, worths, -1)))]
+        return self._trials.within_limits(currents) or {name: {}}, level
+
+    def _observed(self, currents: Currents, angle_deg: float, force_n: float) -> Squeeze:
+        pulls = {
+            name: Pull(currents_ma=dict(each), worked_s=round(self._worked_s[name], 2))
+            for name, each in currents.items()
+        }
+        return Squeeze(
+            grasp=self._grip.grasp, pronation_deg=round(angle_deg, 1), force_n=round(force_n, 2), pulls=pulls
+        )
+
+
+def _by_pad(currents_ma: Floats) -> dict[int, float]:
+    pads = np.flatnonzero(currents_ma >= FAINTEST_MA)
+    return dict(zip((pads + 1).tolist(), (np.floor(currents_ma[pads] * 100) / 100).tolist(), strict=True))

@@ -1,0 +1,274 @@
+"""The fitting, from the first ramp to the last check. It has no clock, socket, file or randomness.
+
+Its host calls `step` about every 20 ms, passes the frame to the trial stage and shows the prompt. Whenever
+the frame is silent and `revision` has changed, the host saves `progress()`.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ...config.base import PAD_COUNT
+from ...config.devices import P24Wiring
+from ...config.errors import InputError
+from ...config.profile import Profile
+from ...devices.stimulation import Frame
+from ...models.fitting import motor_point as mp
+from ...models.fitting.estimate import STEADIES
+from .belief import Belief
+from .checks import check_pads
+from .comfort import Comfort
+from .dialogue import HURTS, Prompt, Senses
+from .grips import SWEEP_S, Grip, Gripping, plan_grips
+from .progress import MAX_SQUEEZES, MAX_TWITCHES, Progress
+from .ramps import Ramps
+from .result import Result, result_of
+from .trials import Move, Trials
+
+RANGE_DEG = 60.0
+# Seconds of work, which leave room in five minutes, or in one, for the clinician to follow the prompts.
+BUDGET_S, REFIT_BUDGET_S = 240.0, 40.0
+CHECKS_S = 4.0  # for each function
+FEWEST_RAMPS = 2  # at each angle
+SQUEEZES_AT_ANGLE, SQUEEZES_IN_REFIT = 7, 16
+LISTEN_S = 0.6  # for the tags and the IMUs
+UNDELIVERED_S = 0.3
+START = "Rest the forearm level, thumb up, with the hand empty and free to move. Then press Enter."
+
+Step = tuple[str, Callable[[], Move[None]]]
+
+
+def check_can_fit(profile: Profile, refit: bool, source: str) -> None:
+    if isinstance(profile.devices.stimulator, P24Wiring):
+        raise InputError(
+            f"{source}: a P24's channels are wired to fixed pads, so there is nothing to search. "
+            "Place its electrodes and set sleeve.functions by hand."
+        )
+    if refit and (new := [name for name, each in profile.sleeve.functions.items() if not each.motor_point]):
+        raise InputError(f"{source}: {new[0]} has never been calibrated. Run this once without --refit.")
+
+
+class Procedure:
+    def __init__(self, profile: Profile, progress: Progress, refit: bool = False) -> None:
+        self._profile, self._progress, self._refit = profile, progress, refit
+        sleeve, tried_ma = profile.sleeve, progress.tried_ma
+        if refit and (old := sleeve.tried) and old.pulse_width_us >= sleeve.pulse_width_us:
+            tried_ma = tried_ma or dict(
+                enumerate(old.currents_ma if old.rate_hz >= sleeve.rate_hz else (), 1)
+            )
+        self._comfort = Comfort(profile, tried_ma, progress.caps_ma)
+        self._comfort.bad_pads.update(progress.bad_pads)
+        self._trials = Trials(profile, self._comfort)
+        self._belief = Belief(profile, progress, self._comfort, refit)
+        self._ramps = Ramps(self._trials, self._belief, self._comfort)
+        self._done = list(progress.done)
+        self._tags: set[str] = set()
+        self._gripping: dict[Grip, Gripping] = {}
+        self._worked_s, self.elapsed_s = progress.worked_s, progress.elapsed_s
+        self._stepped_s: float | None = None
+        self._delivered_s = 0.0
+        self._going_on = Prompt("confirm", START)
+        self._script = self._run(self._going_on)
+        self._interrupted = True
+        self.doing, self.share_done = "getting ready", 0.0
+        self.result: Result | None = None
+
+    @property
+    def prompt(self) -> Prompt:
+        return self._trials.prompt
+
+    @property
+    def caps_ma(self) -> dict[int, float]:
+        return self._comfort.caps_ma
+
+    @property
+    def revision(self) -> tuple[float, ...]:
+        belief = self._belief
+        counts = map(len, (self._done, belief.twitches, belief.squeezes, self._comfort.bad_pads))
+        return *counts, *self.caps_ma.values()
+
+    def places(self) -> dict[str, tuple[float, float]]:
+        """The ring and column, from 0, at which each function that has been found is believed to be now."""
+        belief, search = self._belief, self._ramps.search
+        points = {name: belief.point(name) for name in belief.names}
+        if search and not points:
+            seen = {twitch.moved for twitch in belief.twitches}
+            points = {name: search.point(name)[0] for name in belief.guesses if name in seen}
+        places = {name: mp.place(point, self._trials.pronation_deg) for name, point in points.items()}
+        return {name: (float(ring), float(column) % mp.COLUMNS) for name, (ring, column) in places.items()}
+
+    def progress(self) -> Progress:
+        belief, comfort = self._belief, self._comfort
+        learnt = {
+            "elapsed_s": round(self.elapsed_s, 2),
+            "worked_s": round(self._worked_s, 2),
+            "done": tuple(self._done),
+            "found": dict(belief.found),
+            "twitches": tuple(belief.twitches[-MAX_TWITCHES:]),
+            "squeezes": tuple(belief.squeezes[-MAX_SQUEEZES:]),
+            "tried_ma": dict(comfort.tried_ma),
+            "caps_ma": dict(comfort.caps_ma),
+            "bad_pads": tuple(sorted(comfort.bad_pads)),
+        }
+        return self._progress.model_copy(update=learnt)
+
+    def step(self, now_s: float, senses: Senses) -> Frame:
+        trials, comfort = self._trials, self._comfort
+        step_s, self._stepped_s = 0.0 if self._stepped_s is None else now_s - self._stepped_s, now_s
+        if self.result:
+            return trials.frame
+        self.elapsed_s += step_s
+        if not self._interrupted and self.prompt.kind in ("wait", "watch", "sweep"):
+            self._worked_s += step_s
+        trials.hear(now_s, senses)
+        comfort.note(now_s, senses.delivered)
+        comfort.bad_pads.update(pad for pad in senses.bad_pads if pad <= PAD_COUNT)
+        self._tags.update(reading.tag for reading in senses.forces)
+        if senses.delivered.clusters or not trials.frame.clusters:
+            self._delivered_s = now_s
+        if HURTS in senses.keys:
+            caps = [f"pad {pad} at {ma:g} mA" for pad, ma in comfort.blame(now_s).items()]
+            self._interrupt(f"Stopped, and capped {', '.join(caps)}." if caps else "Nothing more to cap.")
+        elif senses.stopped:
+            comfort.doubt()
+            if not self._interrupted:
+                self._interrupt("The fitting was interrupted.")
+            trials.prompt = Prompt("wait", senses.stopped)
+            self._script = self._run(self._going_on)
+        elif now_s - self._delivered_s > UNDELIVERED_S or (step_s > UNDELIVERED_S and trials.frame.clusters):
+            self._interrupt("This computer stalled, so the trial was broken off.")
+        elif trials.frame.clusters and trials.pause_due(0.5):
+            trials.silence()
+            self._script = self._run(None)
+        else:
+            next(self._script, None)
+        return trials.frame
+
+    def _interrupt(self, text: str) -> None:
+        """The step that was under way begins again, with all that it had learnt."""
+        self._trials.silence()
+        self._going_on = self._trials.prompt = Prompt("confirm", f"{text} Press Enter to go on.")
+        self._script, self._interrupted = self._run(self._going_on), True
+
+    def _run(self, opening: Prompt | None) -> Move[None]:
+        trials, began_s = self._trials, self._trials.now_s
+        if opening:
+            yield from trials.ask(opening)
+            yield from trials.wait(began_s + LISTEN_S - trials.now_s)
+        else:
+            yield from trials.rest()
+        self._interrupted = False
+        if trials.asked_deg is None and opening and opening.text == START:
+            trials.asked_deg = 0.0
+        while True:
+            plan = list(self._plan())
+            left = [step for step in plan if step[0] not in self._done]
+            if not left:
+                break
+            self.doing, step = left[0]
+            self.share_done = max(self.share_done, 1 - len(left) / len(plan) if self._belief.names else 0)
+            yield from step()
+            self._done.append(self.doing)
+        trials.silence()
+        yield from trials.wait(0.2, lambda: False)
+        self.doing, self.share_done = "finished", 1.0
+        self.result = result_of(self._profile, self._belief, self._comfort, self._refit)
+
+    def _plan(self) -> Iterator[Step]:
+        """It is drawn up afresh after each step, from what has been found and which sensors answer."""
+        yield "finding the muscles", partial(self._ramps.find, self._refit)
+        names = self._belief.names
+        if not names:
+            return
+        grips = plan_grips(self._profile, names, self._tags)[: 1 if self._refit else None]
+        gripped = [name for grip in grips for name in grip.measured]
+        if self._refit:
+            yield "measuring the shift", partial(self._place, 0.0, 1, grips)
+        else:
+            for left, angle_deg in ((3, RANGE_DEG), (2, -RANGE_DEG), (1, 0.0)):
+                yield f"placing them at {angle_deg:g}°", partial(self._place, angle_deg, left, grips)
+        if grips and not self._refit:
+            first = [name for name in names if name in (*gripped, *STEADIES)]
+            yield "checking comfort", partial(self._check, first, grips)
+        for grip in grips:
+            yield from self._grip_steps(grip, last=grip == grips[-1])
+        if not self._refit:
+            for angle_deg in (RANGE_DEG, -RANGE_DEG, 0.0):
+                yield f"making up for the tag at {angle_deg:g}°", partial(self._make_up, angle_deg, gripped)
+            yield "confirming each muscle", self._confirm
+        yield "checking the final map", partial(self._check, names, [])
+
+    def _grip_steps(self, grip: Grip, last: bool) -> Iterator[Step]:
+        if grip not in self._gripping:
+            self._gripping[grip] = Gripping(self._profile, grip, self._trials, self._belief, self._comfort)
+        passes = [grip.measured] * (1 if self._refit else len(grip.measured))
+        if last and not self._refit and self._gripping[grip].steadies:
+            passes.append(self._gripping[grip].steadies)
+        for index, names in enumerate(passes, 1):
+            yield f"measuring the {grip.grasp} grasp ({index})", partial(self._grip, grip, names)
+
+    def _grip(self, grip: Grip, names: tuple[str, ...]) -> Move[None]:
+        trials, belief, gripping = self._trials, self._belief, self._gripping[grip]
+        if not gripping.given_up:
+            yield from gripping.take_object()
+        if gripping.given_up:
+            return
+        if self._refit:
+            aims = np.vstack([belief.aims(name) for name in belief.names])
+            yield from gripping.hold(names, SQUEEZES_IN_REFIT, aims)
+            return
+        if trials.senses.pronation_deg is not None:
+            if abs(trials.pronation_deg) < RANGE_DEG - 15:
+                yield from gripping.sweep(names, -RANGE_DEG if trials.pronation_deg < -10 else RANGE_DEG)
+            yield from gripping.sweep(names, -np.sign(trials.pronation_deg) * RANGE_DEG)
+        if trials.senses.pronation_deg is None:
+            way = -1 if trials.pronation_deg > 0 else 1
+            for angle_deg in (-way * RANGE_DEG, 0.0, way * RANGE_DEG):
+                if not gripping.given_up and (yield from trials.turn_to(angle_deg)):
+                    aims = np.vstack([belief.aims(name) for name in names])
+                    yield from gripping.hold(names, SQUEEZES_AT_ANGLE, aims)
+
+    def _spare_s(self, grips: list[Grip]) -> float:
+        """What is left of the budget, after these grips and the checks that follow them."""
+        if self._refit:
+            return REFIT_BUDGET_S - self._worked_s
+        passes = sum(len(grip.measured) for grip in grips) + (1.5 if grips else 0)
+        return BUDGET_S - self._worked_s - passes * (SWEEP_S + 3) - (25.0 if grips else 0.0)
+
+    def _place(self, angle_deg: float, angles_left: int, grips: list[Grip]) -> Move[None]:
+        hand, names = self._profile.hand, self._belief.names
+        postures = [hand.open, *hand.grasps.values(), *(each.activations for each in hand.wrist_positions)]
+        gripped = [name for grip in grips for name in grip.measured]
+        weights = {name: 1.0 if any(name in each for each in postures) else 0.3 for name in names}
+        weights |= dict.fromkeys(gripped, 0.3)
+        if self._refit and grips:
+            return
+        checks_s = 1.5 * len(names) if self._refit else CHECKS_S * len(gripped if grips else names)
+        end_s = self._worked_s + (self._spare_s(grips) - checks_s) / angles_left - 1.5
+        if (yield from self._trials.turn_to(angle_deg)):
+            yield from self._ramps.place(
+                weights, lambda count: count < FEWEST_RAMPS or self._worked_s < end_s
+            )
+
+    def _make_up(self, angle_deg: float, gripped: list[str]) -> Move[None]:
+        """For a grip that was skipped or gave no force."""
+        if missed := [name for name in gripped if name not in self._belief.squeezed()]:
+            yield from self._trials.empty_hand()
+            if (yield from self._trials.turn_to(angle_deg)):
+                yield from self._ramps.place(
+                    dict.fromkeys(missed, 1.0), lambda count: count < 2 * len(missed)
+                )
+
+    def _confirm(self) -> Move[None]:
+        """One key could have been a slip, so each function is seen twice."""
+        for name in self._belief.names:
+            if self._belief.sightings(name) < 2:
+                yield from self._trials.empty_hand()
+                yield from self._trials.turn_to(0.0)
+                yield from self._ramps.place(
+                    {name: 1.0}, lambda count, name=name: count < 4 and self._belief.sightings(name) < 2
+                )
+
+    def _check(self, names: list[str], grips: list[Grip]) -> Move[None]:
+        yield from check_pads(self._trials, self._belief, self._comfort, names, partial(self._spare_s, grips))

@@ -1,0 +1,44 @@
+"""All that a fitting has learnt so far. The procedure can be taken up again from this alone."""
+
+import hashlib
+import json
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ...config.base import Label, Name, Pad, Section
+from ...config.limits import Current
+from ...config.profile import Profile
+from ...models.fitting.observations import Squeeze, Twitch
+
+FORMAT_VERSION = 1
+MAX_TWITCHES, MAX_SQUEEZES = 600, 900
+
+Offset = Annotated[float, Field(ge=-30, le=30)]
+
+
+class Progress(Section):
+    format_version: Literal[1] = FORMAT_VERSION
+    subject: Label
+    """From `subject_of`: progress does not carry over to another arm, sleeve or kind of fitting."""
+    elapsed_s: float = Field(default=0.0, ge=0)
+    worked_s: float = Field(default=0.0, ge=0)
+    """Without the time spent waiting for the clinician."""
+    done: tuple[Label, ...] = Field(default=(), max_length=200)
+    found: dict[Name, tuple[Offset, Offset, Offset]] = {}
+    """The ring, column and log threshold at which the search left each function."""
+    twitches: tuple[Twitch, ...] = Field(default=(), max_length=MAX_TWITCHES)
+    squeezes: tuple[Squeeze, ...] = Field(default=(), max_length=MAX_SQUEEZES)
+    tried_ma: dict[Pad, Current] = {}
+    caps_ma: dict[Pad, Current] = {}
+    bad_pads: tuple[Pad, ...] = ()
+    kept: str | None = None
+    """The name of the copy of the old profile, once there is one."""
+
+
+def subject_of(profile: Profile, *circumstances: object) -> str:
+    """A digest of what the observations depend on. Capping a pad does not change it."""
+    sleeve = profile.sleeve
+    returns = {name: sleeve.returns_of(function) for name, function in sleeve.functions.items()}
+    facts = [profile.name, sleeve.pulse_width_us, sleeve.rate_hz, returns, profile.hand.grasps, circumstances]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]

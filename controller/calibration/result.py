@@ -1,0 +1,147 @@
+"""The profile that a fitting leaves: with its new map, its caps, and nothing that was not found."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.base import PAD_COUNT
+from ...config.jsonfile import Document
+from ...config.limits import PadLimit
+from ...config.profile import Profile, parse_profile
+from ...config.sleeve import Function, Sleeve, Tried
+from ...models.fitting import motor_point as mp
+from ...models.fitting.clusters import WEAKEST_DRIVE, as_function
+from ...models.fitting.estimate import STEADIES
+from .belief import Belief
+from .comfort import Comfort
+
+
+class Result(NamedTuple):
+    profile: Profile | None  # None if what was found makes no usable hand
+    not_found: tuple[str, ...]
+    notes: tuple[str, ...]
+    shift: tuple[float, float] | None = None  # of the sleeve in a refit: rings, then columns
+
+
+def with_caps(profile: Profile, caps_ma: Mapping[int, float]) -> Profile:
+    """With these in `limits.pad_limits`, and the map lowered to them so that it stays valid."""
+    limits = profile.limits
+    own_ma = {pad: limits.comfort_of(pad) for entry in limits.pad_limits for pad in entry.pads}
+    lower = {pad: ma for pad, ma in sorted(caps_ma.items()) if ma < limits.comfort_of(pad)}
+    if not lower:
+        return profile
+    entries = [PadLimit(pads=(pad,), comfort_ma=ma) for pad, ma in sorted((own_ma | lower).items())]
+    document = profile.model_copy(
+        update={"limits": limits.model_copy(update={"pad_limits": tuple(entries)})}
+    ).document()
+    for function in document["sleeve"]["functions"].values():
+        for site in function["sites"]:
+            pairs = zip(site["pads"], site["currents_ma"], strict=True)
+            site["currents_ma"] = [min(ma, lower.get(pad, ma)) for pad, ma in pairs]
+    return parse_profile(document)
+
+
+def result_of(old: Profile, belief: Belief, comfort: Comfort, refit: bool) -> Result:
+    if refit and not belief.names:
+        return Result(None, (), ("The muscles are not where yesterday's map could have moved to.",))
+    profile, functions, notes = with_caps(old, comfort.caps_ma), {}, []
+    for name in belief.names:
+        if not refit and belief.sightings(name) < 2:
+            continue
+        currents_ma, drive = belief.map_of(name, comfort.borne_ma())
+        share = drive / float(mp.drive_at(belief.point(name), 1.0))
+        if drive < WEAKEST_DRIVE:
+            notes.append(f"{name} answers, but too weakly within the limits on current.")
+            continue
+        if share < 0.95:
+            notes.append(f"The limits on current allow {name} only {share:.0%} of its full drive.")
+        returns = comfort.returns(name)
+        function = as_function(currents_ma, drive, None if returns == old.sleeve.returns else returns)
+        functions[name] = function.model_copy(update={"motor_point": mp.to_stored(belief.point(name))})
+    not_found = tuple(name for name in old.sleeve.functions if name not in functions)
+    if comfort.bad_pads:
+        notes.append(f"Left out for bad contact: pad {', '.join(map(str, sorted(comfort.bad_pads)))}.")
+    document = profile.document()
+    notes += _remove(document, not_found)
+    if not (document["hand"]["grasps"] and document["hand"]["open"]) or (refit and not_found):
+        return Result(None, not_found, (*notes, "What is left is not enough to write a map."))
+    tried = Tried(
+        pulse_width_us=old.sleeve.pulse_width_us,
+        rate_hz=old.sleeve.rate_hz,
+        currents_ma=tuple(float(comfort.tried_ma.get(pad + 1, 0.0)) for pad in range(PAD_COUNT)),
+    )
+    sleeve = profile.sleeve.model_copy(update={"functions": functions, "fitted": True, "tried": tried})
+    share = 1.0
+    while share > 0.3 and any(_scaled(sleeve, share).problems(profile.limits)):
+        share *= 0.97
+    if share < 1:
+        notes.append(
+            f"Every current is lowered to {share:.0%}, for the density on pads that functions share."
+        )
+    if any(_scaled(sleeve, share).problems(profile.limits)):
+        return Result(None, not_found, tuple(notes))
+    document["sleeve"] = _scaled(sleeve, share).model_dump(mode="json")
+    return Result(parse_profile(document), not_found, tuple(notes), _shift(belief) if refit else None)
+
+
+def _shift(belief: Belief) -> tuple[float, float]:
+    moves = np.array([belief.guesses[name] - belief.point(name) for name in belief.names])
+    return float(moves[:, mp.RING].mean()), float(mp.wrapped(moves[:, mp.COLUMN]).mean())
+
+
+def _scaled(sleeve: Sleeve, share: float) -> Sleeve:
+    def scaled(function: Function) -> Function:
+        sites = tuple(
+            site.model_copy(
+                update={"currents_ma": tuple(math.floor(100 * share * ma) / 100 for ma in site.currents_ma)}
+            )
+            for site in function.sites
+        )
+        return function.model_copy(
+            update={"sites": sites, "threshold": min(function.threshold / share, 0.95)}
+        )
+
+    functions = {name: scaled(function) for name, function in sleeve.functions.items()}
+    return sleeve if share == 1 else sleeve.model_copy(update={"functions": functions})
+
+
+def _remove(document: Document, missing: Collection[str]) -> list[str]:
+    """Take what needs a missing function out of the hand, and say what that costs."""
+
+    def lacks(activations: Mapping[str, float]) -> list[str]:
+        return [name for name in missing if activations.get(name) and name not in STEADIES]
+
+    def rest_of(activations: Mapping[str, float]) -> dict[str, float]:
+        return {name: level for name, level in activations.items() if name not in missing}
+
+    hand, notes = document["hand"], []
+    if lacks(hand["open"]):
+        notes.append(f"The hand opens only partly, without {' and '.join(lacks(hand['open']))}.")
+    hand["open"] = rest_of(hand["open"])
+    for grasp, activations in list(hand["grasps"].items()):
+        hand["grasps"][grasp] = rest_of(activations)
+        if grasp in hand["supports"]:
+            hand["supports"][grasp] = [name for name in hand["supports"][grasp] if name not in missing]
+        if lacks(activations):
+            notes.append(f"The {grasp} grasp needs {' and '.join(lacks(activations))}, and is removed.")
+            del hand["grasps"][grasp]
+            hand["supports"].pop(grasp, None)
+        elif hand["grasps"][grasp] != activations:
+            notes.append(f"The {grasp} grasp is weaker, with the wrist not held up.")
+    for name, thing in document["objects"].items():
+        if hand["grasps"] and thing["grasp"] not in hand["grasps"]:
+            thing["grasp"] = next(iter(hand["grasps"]))
+            notes.append(f"The {name} now gets the {thing['grasp']} grasp, which may not hold it. Try it.")
+    rest, *turned = hand["wrist_positions"]
+    notes += [
+        f"The wrist no longer turns to {each['pronation_deg']:g}°."
+        for each in turned
+        if lacks(each["activations"])
+    ]
+    hand["wrist_positions"] = [
+        each | {"activations": rest_of(each["activations"])}
+        for each in (rest, *(each for each in turned if not lacks(each["activations"])))
+    ]
+    return notes

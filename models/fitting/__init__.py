@@ -1,0 +1,1 @@
+"""The mathematics of fitting a sleeve: where each muscle is, and which pads reach it."""

@@ -1,0 +1,139 @@
+"""A muscle as a point under the sleeve, which slides as the forearm turns.
+
+A point is a vector of SIZE numbers; config.sleeve.MotorPoint gives their meanings. Pads are indices from 0.
+"Drive" is the current that reaches a point, as a multiple of its threshold.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...config.base import PAD_COUNT
+from ...config.sleeve import Function, MotorPoint
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+COLUMNS = 8
+PADS = np.arange(PAD_COUNT)
+TURN_DEG = 60.0
+# From THRESHOLD to VISIBLE they are logarithms.
+RING, COLUMN, SLIDE, CREEP, THRESHOLD, ALONG, AROUND, TAIL, SPAN, VISIBLE = range(10)
+BENDS, DEPTHS, SIZE = slice(10, 15), slice(15, 17), 17
+BEND_AT, BEND_WIDTH = np.linspace(-1.2, 1.2, 5), 0.5  # in turns
+# First guesses, which every fitting corrects: a third of the current reaches the next pad.
+GUESSED_WIDTH, GUESSED_TAIL, GUESSED_VISIBLE = 0.85, 2.0, 1.2
+
+
+def wrapped(columns: Floats) -> Floats:
+    """The short way round the arm."""
+    return columns - COLUMNS * np.rint(columns / COLUMNS)
+
+
+def place(points: Floats, pronation_deg: ArrayLike) -> tuple[Floats, Floats]:
+    """Ring and column, each (...), of points (..., SIZE) at angles (...)."""
+    turns = np.asarray(pronation_deg) / TURN_DEG
+    bumps = _bumps(turns[..., None]) - _bumps(np.zeros(1))
+    column = points[..., COLUMN] + points[..., SLIDE] * turns + (points[..., BENDS] * bumps).sum(axis=-1)
+    return points[..., RING] + points[..., CREEP] * turns, column
+
+
+def _bumps(turns: Floats) -> Floats:
+    return np.exp(-0.5 * ((turns - BEND_AT) / BEND_WIDTH) ** 2)
+
+
+def log_spread(points: Floats, rings: Floats, columns: Floats) -> Floats:
+    """The logarithm of the share of a current that reaches so far. `points` broadcasts with the rest."""
+    along, around = rings * np.exp(-points[..., ALONG]), wrapped(columns) * np.exp(-points[..., AROUND])
+    tail = np.exp(points[..., TAIL])
+    return -tail * np.log1p((along**2 + around**2) / tail)
+
+
+def drive_per_ma(points: Floats, pronation_deg: ArrayLike, pads: Indices = PADS) -> Floats:
+    """(..., pads), of points (..., SIZE) at angles (...)."""
+    ring, column = place(points, pronation_deg)
+    turns, depths = np.asarray(pronation_deg) / TURN_DEG, points[..., DEPTHS]
+    threshold = points[..., THRESHOLD] + depths[..., 0] * turns + depths[..., 1] * turns**2
+    spread = log_spread(
+        points[..., None, :], ring[..., None] - pads // COLUMNS, column[..., None] - pads % COLUMNS
+    )
+    return np.exp(spread - threshold[..., None])
+
+
+def drive_at(points: Floats, level: float) -> Floats:
+    """The drive at a level from 0, where the muscle begins to pull, to 1, where it pulls fully."""
+    return 1 + level * np.exp(points[..., SPAN])
+
+
+def pull(points: Floats, drive: Floats) -> Floats:
+    """The share of its full force. It never quite levels off, so that a fit always has a slope to follow."""
+    level = (drive - 1) * np.exp(-points[..., SPAN])
+    return 0.5 - 0.5 * np.cos(np.pi * np.clip(level, 0, 1)) + 0.002 * drive
+
+
+def guessed(function: Function) -> Floats:
+    """The point that a function's present map implies."""
+    if function.motor_point:
+        return from_stored(function.motor_point)
+    sites = [site for site in function.sites if sum(site.currents_ma) > 0] or [function.sites[0]]
+    turns = np.array([site.pronation_deg for site in sites]) / TURN_DEG
+    centres = np.array([_centre(site.pads, site.currents_ma) for site in sites])
+    columns = np.unwrap(centres[:, 1], period=COLUMNS)
+    share = min(max(function.threshold, 0.2), 0.8)
+    point = np.zeros(SIZE)
+    point[SLIDE], point[COLUMN] = np.polyfit(turns, columns, 1) if np.ptp(turns) > 0.5 else (0, columns[0])
+    point[RING] = centres[:, 0].mean()
+    point[[ALONG, AROUND, TAIL, SPAN, VISIBLE]] = np.log(
+        [GUESSED_WIDTH, GUESSED_WIDTH, GUESSED_TAIL, 1 / share - 1, GUESSED_VISIBLE]
+    )
+    site = sites[int(np.abs(turns).argmin())]
+    reaching_ma = drive_per_ma(point, site.pronation_deg, np.array(site.pads) - 1) @ site.currents_ma
+    point[THRESHOLD] = math.log(max(share * reaching_ma, 1.0))
+    return point
+
+
+def _centre(pads: tuple[int, ...], currents_ma: tuple[float, ...]) -> tuple[float, float]:
+    rings, columns = np.divmod(np.array(pads) - 1, COLUMNS)
+    weights = np.array(currents_ma) + 1e-9
+    strongest = columns[weights.argmax()]
+    return np.average(rings, weights=weights), strongest + np.average(
+        wrapped(columns - strongest), weights=weights
+    )
+
+
+def from_stored(stored: MotorPoint) -> Floats:
+    scales = [stored.threshold_ma, *stored.widths, stored.tail, stored.full - 1, stored.visible]
+    return np.array(
+        [
+            stored.ring,
+            stored.column,
+            stored.slide,
+            stored.creep,
+            *np.log(scales),
+            *stored.bends,
+            *stored.depths,
+        ]
+    )
+
+
+def to_stored(point: Floats) -> MotorPoint:
+    def held(value: float, low: float = -4.0, high: float = 4.0) -> float:
+        return round(min(max(float(value), low), high), 3)
+
+    scales = np.exp(point)
+    return MotorPoint.model_validate(
+        {
+            "ring": held(point[RING], -8, 16),
+            "column": held(point[COLUMN] % COLUMNS, 0, COLUMNS),
+            "slide": held(point[SLIDE]),
+            "creep": held(point[CREEP]),
+            "threshold_ma": held(scales[THRESHOLD], 0.1, 500),
+            "widths": (held(scales[ALONG], 0.1, 10), held(scales[AROUND], 0.1, 10)),
+            "tail": held(scales[TAIL], 0.2, 20),
+            "full": held(1 + scales[SPAN], 1.05, 20),
+            "visible": held(scales[VISIBLE], 0.3, 5),
+            "bends": tuple(map(held, point[BENDS])),
+            "depths": tuple(map(held, point[DEPTHS])),
+        }
+    )

@@ -1,0 +1,34 @@
+"""The two things that a fitting can observe."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ...config.base import Name, Pad, Section
+from ...config.limits import Current
+
+Degrees = Annotated[float, Field(ge=-720, le=720)]
+
+
+class Twitch(Section):
+    """One pad was ramped until something moved, or until `current_ma` with nothing moving."""
+
+    pad: Pad
+    pronation_deg: Degrees
+    current_ma: float = Field(gt=0, le=50)
+    moved: Name | None
+
+
+class Pull(Section):
+    currents_ma: dict[Pad, Current] = Field(max_length=16)
+    worked_s: float = Field(ge=0, le=1e5)
+    """Seconds at full force since the object was taken, which tire the muscle."""
+
+
+class Squeeze(Section):
+    """The steady force on a tagged object, with a cluster for each function of its grasp."""
+
+    grasp: Name
+    pronation_deg: Degrees
+    force_n: float = Field(ge=-1e4, le=1e4)
+    pulls: dict[Name, Pull] = Field(min_length=1, max_length=16)
