@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from feedback_cases import with_touch
 
 from cograsp.config.limits import Limits, PadLimit
 from cograsp.config.profile import load_profile
@@ -100,3 +101,38 @@ def test_current_and_power_density(area_cm2, load_ohm, clusters, edge_ma):
 def test_a_return_pad_has_a_density_too():
     with pytest.raises(BrokenRule, match="density on pad 64"):
         rules(1.0).peaks_ma(frame(cluster((1, 2), (6.0, 6.0), (64,), 500), rate=40.0))
+
+
+def on_skin(current_ma, pad=65, returns=(72,), width=200):
+    return cluster((pad,), (current_ma,), returns, width)
+
+
+def test_feedback_pads_exist_only_where_the_profile_names_them():
+    skin = DoseRules(with_touch({"pads": (65, 66)}))
+    assert skin.peaks_ma(frame(cluster(), on_skin(4.0))) == {1: 10.0, 63: 5.0, 64: 5.0, 65: 4.0, 72: 4.0}
+    for judge, pad in ((skin, 67), (skin, 73), (rules(), 65)):
+        with pytest.raises(BrokenRule, match=f"no pad {pad}"):
+            judge.peaks_ma(frame(on_skin(1.0, pad)))
+
+
+@pytest.mark.parametrize(
+    ("changes", "edge_ma"),
+    [
+        ({}, 5.0),
+        ({"comfort_ma": 25.0}, 10.0),  # 2 mA rms on 1 cm²
+        ({"comfort_ma": 25.0, "pad_area_cm2": 2.0, "load_ohm": 20_000.0}, math.sqrt(10) / 0.2),
+    ],
+)
+def test_feedback_pads_have_their_own_comfort_area_and_load(changes, edge_ma):
+    skin = DoseRules(with_touch(changes))
+    assert skin.peaks_ma(frame(cluster(currents=(20.0,)), on_skin(edge_ma, width=500), rate=40.0))
+    with pytest.raises(BrokenRule, match="on pad 65"):
+        skin.peaks_ma(frame(on_skin(edge_ma * 1.0001, width=500), rate=40.0))
+
+
+@pytest.mark.parametrize(
+    "bad", [on_skin(1.0, 65, (64,)), on_skin(1.0, 64, (65,)), cluster((1, 65), (1.0, 1.0), (72,))]
+)
+def test_no_current_flows_between_the_sleeve_and_a_feedback_pad(bad):
+    with pytest.raises(BrokenRule, match="between the sleeve"):
+        DoseRules(with_touch()).peaks_ma(frame(bad))

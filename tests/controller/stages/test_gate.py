@@ -1,4 +1,5 @@
 import pytest
+from feedback_cases import with_touch
 from stage_rig import said
 
 from cograsp.config.limits import Limits
@@ -18,8 +19,8 @@ def pulses(current_ma, pad=1):
 class Rig:
     """Everything that the gate listens to, healthy unless a step says otherwise."""
 
-    def __init__(self, armed=True, now_s=5.0):
-        self.gate, self.now_s, self.resumed_s = Gate(PROFILE), now_s, NEVER
+    def __init__(self, armed=True, now_s=5.0, profile=PROFILE):
+        self.gate, self.now_s, self.resumed_s = Gate(profile), now_s, NEVER
         if armed:
             assert self.step().waiting_for == ""
 
@@ -241,3 +242,43 @@ def test_it_steps_for_a_pattern_for_a_stop_and_by_itself():
         runner.offer(message)
         assert runner.due_s(rig.now_s) <= rig.now_s
         runner.step(rig.now_s)
+
+
+TOUCH = Frame((Cluster((65,), (1.0,), (72,), 200),), 35.0)
+EDGE = Frame((Cluster((64,), (1.0,), (63,), 200),), 35.0)  # the last pads of the sleeve
+BOTH = Frame(pulses(1.0).clusters + TOUCH.clusters, 35.0)
+
+
+def feeling(continuous_s=10.0, **rig):
+    return Rig(profile=with_touch(limits={"continuous_s": continuous_s}), **rig)
+
+
+def test_feedback_is_current_like_any_other():
+    assert feeling(armed=False).step(TOUCH).waiting_for == "the hand to relax"
+    rig = feeling()
+    assert rig.step(TOUCH).frame == TOUCH
+    assert is_silenced(rig.step(TOUCH, 0.091), "stage_dead")
+    assert is_silenced(feeling().step(TOUCH, stopped=True), "")
+
+
+@pytest.mark.parametrize(("continuous_s", "longest_s"), [(10.0, 10.0), (180.0, 30.0)])
+def test_feedback_has_a_longest_spell_of_its_own(continuous_s, longest_s):
+    rig = feeling(continuous_s)
+    assert keep_up(rig, TOUCH, longest_s - 0.1).cause == ""
+    assert is_silenced(keep_up(rig, BOTH, 0.2), "limit_broken")
+
+
+@pytest.mark.parametrize(("silence_s", "cause"), [(1.0, "limit_broken"), (1.1, "")])
+def test_feedback_pauses_while_the_muscles_work(silence_s, cause):
+    rig = feeling(180.0)
+    keep_up(rig, BOTH, 29.0)
+    keep_up(rig, EDGE, silence_s)
+    assert keep_up(rig, BOTH, 1.0).cause == cause
+
+
+def test_the_muscles_pause_while_feedback_goes_on_and_are_counted_when_both_do():
+    rig = feeling()
+    keep_up(rig, pulses(1.0), 9.0)
+    keep_up(rig, TOUCH, 2.2)
+    assert keep_up(rig, pulses(1.0), 9.0).cause == ""
+    assert is_silenced(keep_up(rig, BOTH, 1.1), "limit_broken")
