@@ -21,6 +21,7 @@ FALL_OFF = 1.4  # with distance; chosen on simulated forearms
 REACH = 1.7  # in pads along the arm: the eight around a failed one
 GRID_DEG = 10.0
 PORTION_MA = 1.0
+ROUNDING_MA = 1e-10  # of sums of floats that lie exactly on a limit
 CROWDED_MA = 10.0  # a pad with this much is half as welcome: shared out, currents change slowly in a turn
 SHYNESS = 0.25  # of pads that lie near another function's muscle
 SPILL = 1.1  # times another muscle's threshold, at full activation
@@ -75,12 +76,13 @@ class _Router:
         room_ma = {pad: self._room_ma(name, pad) for pad in self._comfort_ma}
         total_ma = min(self._limits.current_ma, len(returns) * min(room_ma[pad] for pad in returns))
         if all(
-            self._failed.isdisjoint(s.pads) and sum(s.currents_ma) <= total_ma + 1e-10 for s in function.sites
+            self._failed.isdisjoint(s.pads) and sum(s.currents_ma) <= total_ma + ROUNDING_MA
+            for s in function.sites
         ):
             return function.model_copy(update={"returns": returns})
         sites, shares = [], []
         for angle_deg in _finer([site.pronation_deg for site in function.sites]):
-            currents, share = self._site(name, angle_deg, room_ma, total_ma)
+            currents, share = self._site(name, angle_deg, room_ma, max(total_ma - ROUNDING_MA, 0.0))
             pads, currents_ma = tuple(currents), tuple(currents.values())
             sites.append(Site.model_construct(pronation_deg=angle_deg, pads=pads, currents_ma=currents_ma))
             shares.append(share)

@@ -9,10 +9,11 @@ from .signals import Signals, step_of
 SWING_S = 0.5  # each half of a fault's rhythm
 DARK: Colour = (0, 0, 0)
 MARKER: Colour = (50, 50, 50)
+WHITE: Colour = (255, 255, 255)
 RED: Colour = (255, 0, 0)
 AMBER: Colour = (255, 140, 0)
 COLOURS: dict[str, Colour] = {
-    "countdown": (255, 255, 255),
+    "countdown": WHITE,
     "intention": (0, 255, 255),
     "certainty": (0, 60, 255),
     "tension": (220, 0, 255),
@@ -43,7 +44,7 @@ class Light:
         if signals.fault == "hard":
             return [RED if (led < self._leds / 2) == swing else DARK for led in leds]
         if signals.fault == "waiting":
-            return [MARKER if abs(2 * led + 1 - self._leds) <= 2 else DARK for led in leds]
+            return [WHITE if abs(2 * led + 1 - self._leds) <= 2 else DARK for led in leds]
         # A countdown is the chance to cancel, so a soft fault does not cover it.
         if signals.fault == "soft" and not ("countdown" in signals.levels and "countdown" in self._lengths):
             return [DARK if led % 2 else AMBER for led in leds]

@@ -7,7 +7,7 @@ from ...models.sleeve_map import FunctionMap
 from ..failed_pads import routed
 from ..messages import NEVER, Drive
 from .base import Inputs, Stage
-from .ramp import Ramp, change_over
+from .ramp import Ramp
 
 MAX_STEP_S = 0.05
 TURN_DPS = 240.0  # the map follows no faster, so an IMU that comes back causes no jump
@@ -70,7 +70,7 @@ class Pattern(Stage):
                 last_level, before = last[name]
                 if level < last_level:  # letting go never waits
                     before = {pad: ma * level / last_level for pad, ma in before.items()}
-                currents = change_over(before, wanted, self._ramp.rise_ma_per_s * step_s)
+                currents = self._ramp.change_over(before, wanted, step_s)
                 if currents is not wanted:
                     self._settled = None
             self._given[name] = level, currents

@@ -12,13 +12,13 @@ STEPS_PER_MA = 100  # the sleeve's resolution; currents round down
 
 class Ramp:
     def __init__(self, limits: Limits) -> None:
-        self.rise_ma_per_s = RISE_SHARE * limits.rise_ma_per_s
+        self._rise_ma_per_s = RISE_SHARE * limits.rise_ma_per_s
         self._levels: dict[int, float] = {}  # each pad's strongest pulse in the last frame
         self.held_back = False  # whether the last frame was less than was wanted
 
     def towards(self, wanted: Iterable[Cluster], step_s: float) -> tuple[Cluster, ...]:
         """The next frame's clusters. Currents fall at once."""
-        before, rise_ma = self._levels, self.rise_ma_per_s * step_s
+        before, rise_ma = self._levels, self._rise_ma_per_s * step_s
         self._levels = levels = {}
         self.held_back = False
         clusters: list[Cluster] = []
@@ -37,17 +37,24 @@ class Ramp:
                 clusters.append(Cluster(tuple(sent), tuple(sent.values()), returns, cluster.pulse_width_us))
         return tuple(clusters)
 
+    def change_over(
+        self, before: dict[int, float], wanted: dict[int, float], step_s: float
+    ) -> dict[int, float]:
+        """Pads give up current no faster than others may take it, or the muscle would let go meanwhile.
 
-def change_over(before: dict[int, float], wanted: dict[int, float], rise_ma: float) -> dict[int, float]:
-    """Pads hand their current over no faster than others may take it, or the muscle would let go meanwhile.
-
-    It returns `wanted` itself, or a blend of the two, which keeps every limit that both keep.
-    """
-    most_ma = max([ma - before.get(pad, 0.0) for pad, ma in wanted.items()], default=0.0)
-    if most_ma <= rise_ma or all(ma <= wanted.get(pad, 0.0) for pad, ma in before.items()):
-        return wanted
-    share = rise_ma / most_ma
-    return {pad: (1 - share) * before.get(pad, 0.0) + share * wanted.get(pad, 0.0) for pad in before | wanted}
+        It returns `wanted` itself, or a blend of the two, which keeps every limit that both keep.
+        """
+        levels, rise_ma = self._levels, self._rise_ma_per_s * step_s
+        most_ma = max([ma - levels.get(pad, 0.0) for pad, ma in wanted.items()], default=0.0)
+        if most_ma <= rise_ma:
+            return wanted
+        before = {pad: min(ma, levels.get(pad, 0.0)) for pad, ma in before.items()}
+        if all(ma <= wanted.get(pad, 0.0) for pad, ma in before.items()):
+            return wanted
+        share = rise_ma / most_ma
+        return {
+            pad: (1 - share) * before.get(pad, 0.0) + share * wanted.get(pad, 0.0) for pad in before | wanted
+        }
 
 
 def _rounded_down(current_ma: float) -> float:

@@ -12,7 +12,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from command_line import cograsp
-from device_rigs import at_rest, repeating
+from device_rigs import repeating
 from feedback_cases import tactile
 
 from cograsp.config.devices import SoundWiring, StripWiring
@@ -20,6 +20,7 @@ from cograsp.config.profile import load_profile, parse_profile
 from cograsp.controller.client import Client
 from cograsp.controller.feedback.sound import samples_of, tune_of
 from cograsp.devices import doctor
+from cograsp.devices.readings import ButtonReading, JoystickReading
 from cograsp.devices.speaker import Speaker
 from cograsp.devices.strip import LedStrip, encode
 from cograsp.sim.emulators.port import FirmwareOnPort, PseudoPort
@@ -163,7 +164,7 @@ def clinic(strip, card, tmp_path_factory):
     (folder / "p.json").write_text(json.dumps(document | {"feedback": {"tactile": tactile()}}))
 
     def tick(now_s):
-        controls.send(at_rest(now_s))
+        controls.send([JoystickReading(now_s, 0.0, 0.0), ButtonReading(now_s, False)])
         emulator.pump(now_s)
         strip.port.pump(now_s)
         for cluster in sleeve.output(now_s).clusters:

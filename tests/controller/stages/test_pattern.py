@@ -99,7 +99,7 @@ def test_a_stop_silences_the_feedback_and_a_standing_signal_does_not_keep_the_ga
 
 
 def test_in_the_longest_hold_the_feedback_pauses_and_still_warns_of_the_end():
-    bench = Bench(with_touch(limits={"continuous_s": 20}))
+    bench = Bench(with_touch(limits={"continuous_s": 32}))
     bench.enter("holding")
     steps = []
     while bench.action.state == "holding":
