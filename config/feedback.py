@@ -103,7 +103,7 @@ class Strip(Section):
 
 class Sound(Section):
     shows: Shows = ("countdown",)
-    """One at a time: the first that has changed."""
+    """One at a time: the countdown, or else the first that has changed."""
     volume: float = Field(default=0.5, ge=0.05, le=1)
 
 
@@ -117,3 +117,5 @@ class Feedback(Section):
     """For devices.sound."""
     full_force_n: float = Field(default=30.0, gt=0, le=150)
     """The grip force at the top of the scale."""
+    remind_s: float = Field(default=120.0, ge=10, le=3600)
+    """How often a soft fault that lasts is signalled again."""

@@ -8,6 +8,7 @@ from ..config.devices import SoundWiring
 from .sensor import Trouble
 
 RATE_HZ = 16_000  # of 16-bit samples on one channel; a pipe holds 2 s of them
+PERIOD_US = 25_000  # aplay fills a sound up to whole periods, and its own are too long for a tick
 PATIENCE_S = 2.0  # for a player to end, after its sound should have
 
 
@@ -46,20 +47,8 @@ class Speaker:
 
     def play(self, samples: bytes, now_s: float) -> None:
         """Only while it is free."""
-        command = [
-            "aplay",
-            "-q",
-            "-D",
-            self._device,
-            "-t",
-            "raw",
-            "-f",
-            "S16_LE",
-            "-c",
-            "1",
-            "-r",
-            f"{RATE_HZ}",
-        ]
+        command = ["aplay", "-q", "-D", self._device, f"--period-time={PERIOD_US}"]
+        command += ["-t", "raw", "-f", "S16_LE", "-c", "1", "-r", str(RATE_HZ)]
         try:
             player = subprocess.Popen(
                 command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE

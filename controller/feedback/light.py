@@ -45,8 +45,7 @@ class Light:
             return [RED if (led < self._leds / 2) == swing else DARK for led in leds]
         if signals.fault == "waiting":
             return [WHITE if abs(2 * led + 1 - self._leds) <= 2 else DARK for led in leds]
-        # A countdown is the chance to cancel, so a soft fault does not cover it.
-        if signals.fault == "soft" and not ("countdown" in signals.levels and "countdown" in self._lengths):
+        if signals.fault == "soft":
             return [DARK if led % 2 else AMBER for led in leds]
         colours = [AMBER if signals.troubled and swing else MARKER]
         for kind, length in self._lengths.items():

@@ -13,7 +13,7 @@ LINGER_S = 1.0  # an intention is spent within a few steps, which nobody could p
 LEAST_TENSION = 0.2
 LEAST_FORCE_N = 0.5
 NOTICE_S = 2.0  # how long a soft fault is signalled
-REMIND_S = 60.0
+IMMINENT_S = 2.5  # the end of a countdown is the chance to cancel, so a soft fault waits for it
 REPEAT_S = 10.0  # a fault that comes and goes is no news for this long
 VITAL = ("stop", "gate", "drive")
 
@@ -38,7 +38,7 @@ class Watch:
 
     def __init__(self, profile: Profile, vital: Iterable[str] = VITAL) -> None:
         self._intentions, self._states = profile.network.intentions, profile.machine.states
-        self._full_force_n = profile.feedback.full_force_n
+        self._full_force_n, self._remind_s = profile.feedback.full_force_n, profile.feedback.remind_s
         self._vital = tuple(vital)
         self._latest: dict[str, Message[Any]] = {}
         self._began_s: float | None = None
@@ -72,7 +72,10 @@ class Watch:
         levels = {name: level for name, (level, until_s) in self._lingering.items() if now_s < until_s}
         if action := self._fresh(now_s, "action"):
             levels |= self._levels_of(action)
-        return Signals(levels, "soft" if self._is_news(now_s, standing) else "", bool(standing))
+        news = self._is_news(now_s, standing)
+        if news and "countdown" in levels and action.next.remaining_s < IMMINENT_S:
+            news, self._noticed_s = False, now_s
+        return Signals(levels, "soft" if news else "", bool(standing))
 
     def _fresh(self, now_s: float, topic: str) -> Any:
         message = self._latest.get(topic)
@@ -106,7 +109,7 @@ class Watch:
 
     def _is_news(self, now_s: float, standing: list[str]) -> bool:
         for name in standing:
-            if now_s - self._stood_s.get(name, NEVER) > REPEAT_S or now_s - self._noticed_s > REMIND_S:
+            if now_s - self._stood_s.get(name, NEVER) > REPEAT_S or now_s - self._noticed_s > self._remind_s:
                 self._noticed_s = now_s
             self._stood_s[name] = now_s
         return now_s - self._noticed_s < NOTICE_S

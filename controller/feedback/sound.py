@@ -8,12 +8,13 @@ from typing import NamedTuple
 from ...config.profile import Profile
 from ...devices.speaker import RATE_HZ
 from ..messages import NEVER
-from .signals import REMIND_S, Signals, step_of
+from .signals import Signals, step_of
 
 STEPS = 5  # of a level
 SLACK = 0.25  # of a step, by which a level must pass its edge, so that noise makes no chatter
 EDGE_S = 0.008  # of fading in and out, against clicks
-ALARMS, ALARM_EVERY_S = 3, 3.0  # and then once in REMIND_S
+ALARMS, ALARM_EVERY_S = 3, 3.0
+REMIND_S = 60.0  # of a hard fault, after those
 SCALE = (0, 2, 4, 7, 9)  # pentatonic, in semitones
 
 
@@ -59,7 +60,7 @@ def samples_of(tune: Tune, volume: float) -> bytes:
 
 
 class Voice:
-    """Chooses what to say next: a fault, or else the first quantity that has changed. It is pure."""
+    """Chooses what to say next: a fault, the countdown, or the first quantity that has changed. It is pure."""
 
     def __init__(self, profile: Profile) -> None:
         self._shows = profile.feedback.sound.shows
@@ -70,7 +71,11 @@ class Voice:
         self._fault_said_s = NEVER
 
     def interrupts(self, signals: Signals) -> bool:
-        return signals.fault == "hard" and (self._fault != "hard" or not self._fault_said)
+        """Whether what is sounding must make way: for an alarm, or for a countdown that begins."""
+        if signals.fault == "hard":
+            return self._fault != "hard" or not self._fault_said
+        counts = "countdown" in signals.levels and "countdown" in self._shows
+        return counts and "countdown" not in self._said and not signals.fault
 
     def next_tune(self, now_s: float, signals: Signals, free: bool) -> Tune:
         """Call it at every step, with whether a sound could begin."""
@@ -82,7 +87,7 @@ class Voice:
         if self._fault_is_due(now_s, signals):
             self._fault_said, self._fault_said_s = self._fault_said + 1, now_s
             return tune_of(self._fault)
-        for kind in self._shows:
+        for kind in sorted(self._shows, key=lambda each: each != "countdown"):
             if (level := signals.levels.get(kind)) is None:
                 continue
             steps = self._intentions if kind == "intention" else STEPS

@@ -30,11 +30,14 @@ class Pattern(Stage):
         self._settled: object = None  # what that frame fully delivers
 
     def step(self, now_s: float, inputs: Inputs) -> Frame:
+        drive: Drive | None = None
         for message in inputs:
-            if message.topic == "stimulator" and not self._failed.issuperset(message.body.failed_pads):
+            if message.topic == "drive":
+                drive = message.body
+            elif message.topic == "stimulator" and not self._failed.issuperset(message.body.failed_pads):
                 self._failed.update(message.body.failed_pads)
                 self._use(routed(self._profile, self._failed).functions)
-        drive: Drive = inputs[-1].body
+        assert drive is not None  # the runner steps a stage only after what it follows
         step_s, self._stepped_s = min(now_s - self._stepped_s, MAX_STEP_S), now_s
         measured_deg = drive.context.pronation_deg
         if measured_deg is not None and abs(measured_deg - self._pronation_deg) > DEADBAND_DEG:

@@ -51,6 +51,6 @@ class TactilePattern(Pattern):
     def _choose(self, signals: Signals, busy_s: float) -> str:
         """What is routine takes its pause early, so that there is time left for a warning."""
         kinds = [kind for kind in self._row.shows if kind in signals.levels]
-        if signals.fault == "soft" and "countdown" not in kinds:  # a countdown is the chance to cancel
+        if signals.fault == "soft":
             kinds.insert(0, "soft")
         return next((k for k in kinds if busy_s < self._longest_s / (1 if k in WARNINGS else 2)), "")

@@ -46,7 +46,7 @@ def test_a_topic_that_falls_silent_or_never_speaks_is_a_hard_fault(topic):
     assert [signals_at(unheard, s, **{topic: None}).fault for s in (0, START_S)] == ["waiting", "hard"]
 
 
-def test_a_soft_fault_is_news_when_it_comes_and_once_a_minute_but_not_when_it_flickers():
+def test_a_soft_fault_is_news_when_it_comes_and_now_and_then_but_not_when_it_flickers():
     watch, pad = Watch(PROFILE), StimulatorStatus(True, failed_pads=(3,))
 
     def news(second):
@@ -54,7 +54,7 @@ def test_a_soft_fault_is_news_when_it_comes_and_once_a_minute_but_not_when_it_fl
         bodies = {"drive": troubled(*names), "stimulator": pad if second == 30 else None}
         return signals_at(watch, second, **bodies).fault == "soft"
 
-    assert [second for second in range(100) if news(second)] == [0, 1, 20, 21, 30, 31, 91, 92]
+    assert [second for second in range(200) if news(second)] == [0, 1, 20, 21, 30, 31, 151, 152]
 
 
 def test_the_levels_follow_the_stages_and_an_intention_lingers():
@@ -85,9 +85,15 @@ def test_no_two_signals_on_the_strip_differ_in_colour_alone():
     assert min(np.abs(a - b).max() for a, b in combinations(greys, 2)) > 50
 
 
-def test_a_soft_fault_does_not_cover_a_countdown():
-    light, countdown = Light(PROFILE, 30), {"countdown": 0.5}
-    assert light.image(0, Signals(countdown, "soft", True)) == light.image(0, Signals(countdown, "", True))
+def test_a_soft_fault_waits_for_the_end_of_a_countdown_but_not_for_a_long_one():
+    def faults(*remaining_s):
+        watch = Watch(PROFILE)
+        for second, left_s in enumerate(remaining_s):
+            action = replace(action_of(), next=left_s and Prediction("releasing", left_s, 10.0, True))
+            yield signals_at(watch, second, drive=troubled("time_limit"), action=action).fault
+
+    assert list(faults(2.2, 1.2, 0.2, None, None)) == ["", "", "", "soft", ""]
+    assert list(faults(10, 9, 8)) == ["soft", "soft", ""]
 
 
 def test_each_signal_has_its_own_rhythm_on_the_skin_and_stays_within_the_fitted_currents():
@@ -115,6 +121,10 @@ def test_the_voice_speaks_of_changes_and_repeats_an_alarm_ever_more_seldom():
     voice = Voice(PROFILE)
     tunes = [voice.next_tune(0, Signals({"grip_force": level}), True) for level in (0.39, 0.41, 0.39, 0.5)]
     assert tunes == [tune_of("grip_force", 1), (), (), tune_of("grip_force", 2)]
+    both = Signals({"grip_force": 0.9, "countdown": 0.9})
+    assert voice.interrupts(both)
+    assert voice.next_tune(0, both, True) == tune_of("countdown", 4)
+    assert not voice.interrupts(both)
     hard = Signals({}, "hard")
     assert voice.interrupts(hard)
     assert [second for second in range(100) if voice.next_tune(second, hard, second > 0)] == [1, 4, 7, 67]
