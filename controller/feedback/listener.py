@@ -1,6 +1,6 @@
 """The daemon's process for the strip and the sound. It publishes nothing, and nothing waits for it."""
 
-import os
+import select
 import time
 from contextlib import closing, suppress
 
@@ -14,7 +14,7 @@ LAST_WORD_S = 1.6  # as long as the alarm
 
 
 def _main(process: Process) -> None:
-    supervisor, watch, display = os.getppid(), Watch(process.profile), Display(process.profile)
+    watch, display = Watch(process.profile), Display(process.profile)
     orphaned = False
     try:
         with closing(Subscriber(process.runtime, Watch.TOPICS)) as subscriber:
@@ -25,7 +25,8 @@ def _main(process: Process) -> None:
                         watch.hear([decode(wire)])
                 now_s = time.monotonic()
                 display.present(now_s, watch.signals(now_s))
-        orphaned, end_s = os.getppid() != supervisor, time.monotonic() + LAST_WORD_S
+        orphaned = bool(select.select([0], [], [], 0)[0])  # the line to the supervisor has closed
+        end_s = time.monotonic() + LAST_WORD_S
         while orphaned and (now_s := time.monotonic()) < end_s:  # the hand has just gone limp
             display.present(now_s, Signals({}, "hard"))
             time.sleep(TURN_S)
