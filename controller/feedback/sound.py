@@ -60,7 +60,7 @@ def samples_of(tune: Tune, volume: float) -> bytes:
 
 
 class Voice:
-    """Chooses what to say next: a fault, the countdown, or the first quantity that has changed. It is pure."""
+    """Chooses what to say next: a fault, the countdown, or the first quantity that has changed."""
 
     def __init__(self, profile: Profile) -> None:
         self._shows = profile.feedback.sound.shows
