@@ -64,7 +64,7 @@ def cue(
         done = trials
     except KeyboardInterrupt:
         pass
-    say(f"{done} trials are in the daemon's log. The hand stays stopped until `cograsp resume`.", as_json)
+    say(f"Trials finished: {done}. The hand stays stopped until `cograsp resume`.", as_json)
     if as_json:
         say_json({"trials": done, "planned": trials, "source": plan.source})
 

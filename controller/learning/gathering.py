@@ -16,6 +16,7 @@ from .roles import Roles
 from .samples import FREE, NONE, SLOT_S, Sampler, Samples, shared_events
 
 MAX_LOGS = 1000
+HELD_OUT = -1
 
 
 class Contents(Struct, frozen=True):
@@ -33,7 +34,7 @@ class Contents(Struct, frozen=True):
 
 class Gathered(NamedTuple):
     roles: Roles
-    samples: Samples  # each numbered by its log's place among the logs and then the held-out ones
+    samples: Samples  # each with its log's place among the logs, or HELD_OUT
     contents: Contents
     warnings: list[str]
 
@@ -43,17 +44,20 @@ def gather(
 ) -> Gathered:
     if not 1 <= len(paths) <= MAX_LOGS - len(held_out):
         raise InputError(f"{len(paths) + len(held_out):,} logs: give from 1 to {MAX_LOGS:,}.")
-    logs = [Log(Path(path)) for path in (*paths, *held_out)]
-    simulated, profile_from = all(log.simulated for log in logs[: len(paths)]), None
+    # Those held out are read first, so that what is named both ways is never fitted to.
+    training = _opened(paths)
+    numbered = [*((HELD_OUT, log) for log in _opened(held_out)), *enumerate(training)]
+    logs = [log for _, log in numbered]
+    simulated, profile_from = all(log.simulated for log in training), None
     if profile is None:
-        newest = max((log for log in logs[: len(paths)] if log.simulated == simulated), key=Log.began_s)
+        newest = max((log for log in training if log.simulated == simulated), key=Log.began_s)
         profile_from = str(newest.path)
         profile = parse_profile(
             newest.profile.document(), f"{newest.path}: its profile (name another with --profile)"
         )
     roles = Roles(profile)
     sampler, used = Sampler(roles), []
-    for number, log in enumerate(logs):
+    for number, log in numbered:
         if reason := _unusable(roles, log, simulated):
             log.warnings.append(f"{reason} It is left out.")
             continue
@@ -92,6 +96,13 @@ def gather(
         cued_per_min=_cued_rates(roles, samples),
     )
     return Gathered(roles, samples, contents, warnings)
+
+
+def _opened(paths: Sequence[Path]) -> list[Log]:
+    """A pattern such as *.mcap also names the later parts, which a log's first part opens."""
+    logs = [Log(Path(path)) for path in paths]
+    later = {part for log in logs for part in log.parts[1:]}
+    return [log for log in logs if log.path not in later]
 
 
 def _unusable(roles: Roles, log: Log, simulated: bool) -> str:

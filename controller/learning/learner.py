@@ -14,7 +14,7 @@ from ...config.jsonfile import json_path
 from ...config.profile import Profile, parse_profile, save_profile
 from ...models.junction import Indices
 from .fitting import fit
-from .gathering import Contents, gather
+from .gathering import HELD_OUT, Contents, gather
 from .roles import Roles
 from .samples import FREE, Samples
 from .scoring import Figures, gain, joined, score
@@ -74,13 +74,13 @@ def learn(
             old, Report(outcome, f"{reason} The old values are kept.", contents, tested, [], warnings)
         )
 
-    training = samples[samples.log < len(logs)]
+    training = samples[samples.log != HELD_OUT]
     if (count := len(training.commands)) < MIN_COMMANDS:
         return kept(
             "too_little_data", f"The logs hold {count} usable commands, and {MIN_COMMANDS} are needed."
         )
     if held_out:
-        method, folds = "given_logs", np.where(samples.log < len(logs), -1, 0)
+        method, folds = "given_logs", np.where(samples.log == HELD_OUT, 0, -1)
     else:
         method, folds = _folds(samples)
     if (count := len(samples[folds >= 0].commands)) < MIN_HELD_OUT:

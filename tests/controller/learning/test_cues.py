@@ -59,6 +59,7 @@ def test_the_simulated_wearer_does_as_cued_and_the_hand_keeps_still(monkeypatch)
     assert trials.action.state == "stopped"
 
 
+@pytest.mark.xdist_group("daemon_b")
 def test_a_running_daemon_is_stopped_and_records_the_cues(tmp_path_factory, monkeypatch):
     for name in ("PAUSE_S", "ATTEMPT_S", "REST_S"):
         monkeypatch.setattr(cues, name, 0.4)

@@ -15,7 +15,7 @@ from cograsp.controller import virtual
 from cograsp.controller.learning import learner, samples
 from cograsp.controller.learning.arrays import tables_for, values_of
 from cograsp.controller.learning.fitting import Fit, fit
-from cograsp.controller.learning.gathering import gather
+from cograsp.controller.learning.gathering import HELD_OUT, gather
 from cograsp.controller.learning.learner import learn, save_new
 from cograsp.controller.learning.situations import Situations
 from cograsp.controller.learning.tables import with_fit
@@ -155,6 +155,11 @@ def test_without_a_gain_on_held_out_logs_the_old_values_stay(logs, tmp_path):
     assert profile == RELEASED
 
 
+def test_a_log_that_is_named_both_ways_is_only_held_out(logs):
+    seen = gather([logs[0], FORMATS / "log-1.mcap"], logs[:1], RELEASED, print).samples
+    assert set(seen.log) == {HELD_OUT}
+
+
 def test_whole_logs_are_held_out_when_there_are_several(gathered):
     seen = gathered.samples
     assert learner._folds(seen)[0] == "blocks"
@@ -211,6 +216,12 @@ def test_the_report_shows_before_and_after(learning, capsys):
     command._show(learning.report)
     figures = learning.report.held_out
     assert f"{figures.before.loss_bits:8.2f}{figures.after.loss_bits:8.2f}" in capsys.readouterr().out
+
+
+def test_stored_cues_still_open():
+    contents = gather([FORMATS / "log-1-cued.mcap"], (), None, print).contents
+    assert (contents.cued_trials, contents.free_use_min) == (4, 0)
+    assert contents.cued_per_min.keys() == {"(rest)", "want_grasp", "want_open", "want_release"}
 
 
 def test_a_released_log_is_too_short_and_its_values_are_kept(tmp_path):
