@@ -35,7 +35,7 @@ def true_map(profile: Profile, anatomy: Anatomy, pain_ma: Mapping[int, float]) -
 
 
 def quality(fitted: Profile, asked: Profile, anatomy: Anatomy) -> float:
-    """From 0 to 1, over the grasps that `asked` has and this forearm can make. Too strong counts as too weak."""
+    """From 0 to 1, over the grasps of `asked` that this forearm can make. Too strong is a fault too."""
     scores = []
     for angle_deg in JUDGED_DEG:
         got, meant = _forces(fitted, asked.hand.open, anatomy, angle_deg)
@@ -87,7 +87,7 @@ def open_loop(profile: Profile, compensated: bool) -> Profile:
 
 
 def turning_force(profile: Profile, wearer: dict[str, Any], seed: int, grasp: str) -> np.ndarray:
-    """Rows of true angle and force: from thumb up to +60°, then to -60°, with the whole controller running."""
+    """Rows of true angle and force: from thumb up to +60°, then to -60°, under the whole controller."""
     bench = Bench(profile, seed, **wearer)
     try:
         bench.enter("closing", at=OBJECTS[grasp])

@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..config.errors import InputError
-from . import bci, daemon, demo, doctor, feedback, imu, learn, logs, profile, simulate
+from . import bci, calibrate, daemon, demo, doctor, feedback, imu, learn, logs, profile, simulate
 from .printing import say
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ for command in (demo.demo, daemon.run, daemon.status, daemon.stop, daemon.resume
     app.command()(command)
 for command in (logs.replay, logs.explain, logs.export, logs.report, learn.learn, learn.cue, doctor.doctor):
     app.command()(command)
+app.command()(calibrate.calibrate)
 app.add_typer(profile.app, name="profile")
 app.add_typer(bci.app, name="bci")
 app.add_typer(imu.app, name="imu")

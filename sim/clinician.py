@@ -8,8 +8,11 @@ import msgspec
 
 from ..config.base import PAD_COUNT
 from ..controller.calibration.dialogue import GO, HURTS, SKIP, Prompt
-from .hand import DIGIT_S
+from .hand import DIGIT_S, Grip
+from .scenario import Scenario, Turn
+from .world import World
 
+HANDLING = "handling"  # not one of the controller's topics: only the world hears it
 TENDER_MA = (10.0, 22.0)
 COMPLAINT_S = 0.8  # for the wearer to say so, and the clinician to press the key
 VISIBLE_FORCE, REACTION_S = 0.05, 0.5
@@ -118,3 +121,19 @@ class Clinician:
         if prompt.kind in ("give", "take"):
             self.handling = Handling(angle_deg, prompt.object)
         return [GO]
+
+
+def clinician_for(scenario: Scenario, seed: int) -> Clinician:
+    wearer = scenario.wearer
+    # The same wearer hurts in the same places on every day, but no two days' errors are the same.
+    random = Random(f"{seed} clinician {wearer.sleeve_shift_mm}")
+    return Clinician(random, pain_limits_ma(seed, wearer.tender_pads), scenario.objects, wearer.noise)
+
+
+def handle(world: World, handling: Handling) -> None:
+    """The clinician turns the forearm, and opens the fingers round an object."""
+    pronation_deg = min(max(handling.pronation_deg, -90.0), 90.0)
+    world.happen(Turn(at_s=0, kind="turn", pronation_deg=pronation_deg))
+    thing = world.scenario.objects.get(handling.object or "")
+    if thing is not (world.grip.thing if world.grip else None):
+        world.grip, world.at = thing and Grip(thing, enclosed=True), None

@@ -1,7 +1,5 @@
 """A fitting on the virtual clock: the world, a simulated clinician, and the real trial stage and gate."""
 
-from random import Random
-
 from ..config.errors import InputError
 from ..config.profile import Profile
 from ..controller.calibration.dialogue import Prompt, Senses
@@ -10,12 +8,10 @@ from ..controller.calibration.session import PERIOD_S
 from ..controller.runner import FITTING_STAGES
 from ..controller.topics import decode
 from ..devices.stimulation import Frame
-from .clinician import Clinician, Handling, pain_limits_ma
+from .clinician import Handling, clinician_for, handle
 from .forearm import STEP_S
-from .hand import Grip
-from .scenario import Scenario, Turn
+from .scenario import Scenario
 from .simulation import Simulation
-from .world import World
 
 STUCK_S = 120.0
 _HEARD = tuple(f"{topic}\0".encode() for topic in HEARD)
@@ -25,22 +21,6 @@ def at_rest(scenario: Scenario) -> Scenario:
     """The wearer sits still for a fitting."""
     wearer = scenario.wearer.model_copy(update={"works": False})
     return scenario.model_copy(update={"wearer": wearer, "eeg": None})
-
-
-def clinician_for(scenario: Scenario, seed: int) -> Clinician:
-    wearer = scenario.wearer
-    # The same wearer hurts in the same places on every day, but no two days' errors are the same.
-    random = Random(f"{seed} clinician {wearer.sleeve_shift_mm}")
-    return Clinician(random, pain_limits_ma(seed, wearer.tender_pads), scenario.objects, wearer.noise)
-
-
-def handle(world: World, handling: Handling) -> None:
-    """The clinician turns the forearm, and opens the fingers round an object."""
-    pronation_deg = min(max(handling.pronation_deg, -90.0), 90.0)
-    world.happen(Turn(at_s=0, kind="turn", pronation_deg=pronation_deg))
-    thing = world.scenario.objects.get(handling.object or "")
-    if thing is not (world.grip.thing if world.grip else None):
-        world.grip, world.at = thing and Grip(thing, enclosed=True), None
 
 
 class SimulatedLink(Simulation):

@@ -27,6 +27,7 @@ class Truth(msgspec.Struct, frozen=True):
     force_n: float
     pad_ma: dict[int, float]
     counts: dict[str, int]
+    muscles: dict[str, float] = {}
 
 
 def decode_truth(wire: bytes) -> Truth:

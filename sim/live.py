@@ -14,6 +14,7 @@ from ..controller.bus import Publisher, Subscriber
 from ..controller.process import Process
 from ..controller.runner import Stamper
 from ..controller.topics import SENSOR_TOPICS, STALE_S, InvalidMessage, decode
+from .clinician import HANDLING, Handling, handle
 from .emulators.sleeve import SleeveEmulator
 from .forearm import STEP_S
 from .launch import TRUTH, Truth
@@ -42,6 +43,7 @@ def _main(process: Process) -> None:
 
 def _live(process: Process, world: World, sleeve: SleeveEmulator) -> None:
     feedback, watchers = Subscriber(process.runtime, ["action"]), Publisher(process.runtime, [TRUTH])
+    clinician = Subscriber(process.runtime, [HANDLING])
     stamper, action, steps = Stamper(process.life), None, 0
     due_s = time.monotonic()
     while process.goes_on():
@@ -58,6 +60,8 @@ def _live(process: Process, world: World, sleeve: SleeveEmulator) -> None:
             process.publish(stamper.reading(now_s, reading))
         steps += 1
         if steps % STEPS_PER_TRUTH == 0:
+            for wire in clinician.receive(0)[-1:]:
+                handle(world, msgspec.msgpack.decode(wire.partition(b"\0")[2], type=Handling))
             watchers.send(TRUTH, f"{TRUTH}\0".encode() + msgspec.msgpack.encode(truth_of(world)))
 
 
@@ -75,6 +79,7 @@ def truth_of(world: World) -> Truth:
         force_n=grip.force_n if grip else 0.0,
         pad_ma=world.monitor.pad_ma,
         counts=world.summary(),
+        muscles=world.forearm.forces,
     )
 
 

@@ -123,7 +123,7 @@ class Gripping:
                 return (yield from trials.rest())
         forces_n, track = [], []
         for _ in trials.wait(READ_S + 0.5, lambda: len(forces_n) > 1 and track[-1][0] - track[0][0] > READ_S):
-            forces_n += [reading.force_n for reading in trials.senses.forces if reading.tag == self._tag]
+            forces_n.extend(reading.force_n for reading in trials.senses.forces if reading.tag == self._tag)
             track.append((trials.now_s, trials.pronation_deg))
             yield
             if self._must_relax():

@@ -33,6 +33,6 @@ class Hearing:
             return Senses(keys, stopped="Waiting for the daemon.")
         stopped = f"Waiting for {stop.detail}." if stop.stopped else ""
         if stop.cause:
-            stopped = f"{explain(stop.cause, stop.detail)} Remove the cause, then run `cograsp resume`."
+            stopped = f"{explain(stop.cause, stop.detail)} Remove the cause, then resume."
         delivered = SILENCE if stop.stopped else gate.frame
         return Senses(keys, forces, evidence.context.pronation_deg, delivered, stopped, stimulator.bad_pads)

@@ -35,6 +35,13 @@ class Progress(Section):
     kept: str | None = None
     """The name of the copy of the old profile, once there is one."""
 
+    def suits(self, profile: Profile) -> bool:
+        """Whether all that it names is in the profile."""
+        return self.found.keys() <= profile.sleeve.functions.keys() and all(
+            each.grasp in profile.hand.grasps and each.pulls.keys() <= self.found.keys()
+            for each in self.squeezes
+        )
+
 
 def subject_of(profile: Profile, *circumstances: object) -> str:
     """A digest of what the observations depend on. Capping a pad does not change it."""

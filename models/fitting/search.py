@@ -102,7 +102,7 @@ class Search:
         return sum(abs(math.log(drive) - point[mp.VISIBLE]) < 0.5 for drive in drives)
 
     def choose(self, name: str, pronation_deg: float, ceilings_ma: Floats) -> Choice:
-        """The pad that should tell most, or that is likeliest to give a first sighting, for the time that its ramp takes."""
+        """The pad that should tell most, or give a first sighting, for the time that its ramp takes."""
         belief, present = self._belief(name)
         drawn = np.searchsorted(belief.ravel().cumsum(), (np.arange(DRAWS) + 0.5) / DRAWS)
         cells = np.unravel_index(drawn, belief.shape)

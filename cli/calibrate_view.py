@@ -1,0 +1,155 @@
+"""The fitting's view: the pad map, the keys and the prompt in a terminal, and plain lines anywhere else."""
+
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import zip_longest
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from ..config.base import PAD_COUNT
+from ..config.profile import Profile
+from ..controller.calibration.dialogue import Senses
+from ..controller.calibration.procedure import Procedure
+from ..models.fitting.motor_point import COLUMNS
+from ..sim.launch import Truth
+from .printing import say
+
+WIDTH, DRAW_S, COMPLAINT_S = 80, 0.1, 2.0
+FUNCTION_KEYS = "1234567890ab"
+Places = Mapping[str, tuple[float, float]]
+
+
+def function_keys(profile: Profile) -> dict[str, str]:
+    return dict(zip(profile.sleeve.functions, FUNCTION_KEYS, strict=False))
+
+
+def pad_map(
+    profile: Profile, places: Places, capped: Collection[int], live_ma: Mapping[int, float]
+) -> list[Text]:
+    """A ring to a line. A function's key stands on the pad nearest to its muscle."""
+    keys, sleeve = function_keys(profile), profile.sleeve
+    returns = {pad for function in sleeve.functions.values() for pad in sleeve.returns_of(function)}
+    marks = {_nearest(place): keys[name] for name, place in places.items()}
+    lines = []
+    for first in range(1, PAD_COUNT, COLUMNS):
+        line = Text(f"{first:>2} ", no_wrap=True)
+        for pad in range(first, first + COLUMNS):
+            mark = marks.get(pad, "=" if pad in returns else ".")
+            cell = ("*" if pad in live_ma else " ") + mark + ("!" if pad in capped else " ")
+            line.append(cell, "reverse" if pad in live_ma else "bold" if pad in marks else "dim")
+        lines.append(line.append({1: " elbow", PAD_COUNT - COLUMNS + 1: " wrist"}.get(first, "      ")))
+    return lines
+
+
+def _nearest(place: tuple[float, float]) -> int:
+    return min(max(round(place[0]), 0), PAD_COUNT // COLUMNS - 1) * COLUMNS + round(place[1]) % COLUMNS + 1
+
+
+def summary(profile: Profile, places: Places, capped: Collection[int], not_found: Collection[str]) -> str:
+    functions = [
+        f"{key} {name:<18} "
+        + (
+            "NOT FOUND"
+            if name in not_found
+            else f"near pad {_nearest(places[name])}"
+            if name in places
+            else ""
+        )
+        for name, key in function_keys(profile).items()
+    ]
+    left = [*(line.plain for line in pad_map(profile, places, capped, {})), "   ! capped   = return"]
+    return "\n".join(
+        f"{pads:<36}{function}".rstrip() for pads, function in zip_longest(left, functions, fillvalue="")
+    )
+
+
+class View:
+    def __init__(self, profile: Profile, procedure: Procedure) -> None:
+        self._profile, self._procedure = profile, procedure
+        self._told = ""
+        self._drawn_s = self._complained_s = -COMPLAINT_S
+        self._places: Places = {}
+        self._placed: object = None
+        self._truth: Truth | None = None
+        self.stopped = False
+
+    def watch(self, truth: Truth | None, complains: bool) -> None:
+        """What there is to see of a simulated wearer."""
+        self._truth = truth
+        self._complained_s = time.monotonic() if complains else self._complained_s
+
+    def tell_steps(self, senses: Senses) -> None:
+        self._tell(f"{self._procedure.doing.capitalize()}.")
+
+    @contextmanager
+    def live(self) -> Iterator[Callable[[Senses], None]]:
+        console = Console(stderr=True)
+        if not console.is_terminal or console.is_dumb_terminal:
+            say(
+                "Keys: " + ", ".join(f"{key} {name}" for name, key in function_keys(self._profile).items()),
+                err=True,
+            )
+            say("Space: that hurts. Enter: go on. s: skip. r: resume after a stop.", err=True)
+            yield self._tell_prompts
+            return
+        with Live(console=console, auto_refresh=False, transient=True) as live:
+
+            def show(senses: Senses) -> None:
+                self.stopped = bool(senses.stopped)
+                if time.monotonic() > self._drawn_s + DRAW_S:
+                    live.update(self.panel(senses), refresh=True)
+                    self._drawn_s = time.monotonic()
+
+            yield show
+
+    def panel(self, senses: Senses) -> RenderableType:
+        procedure, clusters = self._procedure, senses.delivered.clusters
+        state = procedure.revision, round((senses.pronation_deg or 0.0) / 10), procedure.doing
+        if state != self._placed:
+            self._placed, self._places = state, procedure.places()
+        live_ma = {pad: ma for each in clusters for pad, ma in zip(each.pads, each.currents_ma, strict=True)}
+        functions = Text()
+        for name, key in function_keys(self._profile).items():
+            moving = min(round(60 * self._truth.muscles.get(name, 0.0)), 12) if self._truth else 0
+            functions.append(f"{key} {name:<18.18}", "bold" if name in self._places else "")
+            functions.append(" found " if name in self._places else "       ", "green")
+            functions.append("#" * moving + "\n", "yellow")
+        functions.rstrip()
+        columns = Table.grid(padding=(0, 2))
+        pads = pad_map(self._profile, self._places, procedure.caps_ma, live_ma)
+        columns.add_row(Text("\n").join([*pads, Text("   * current  ! capped  = return", "dim")]), functions)
+        angle = "not measured" if senses.pronation_deg is None else f"{round(senses.pronation_deg):+d}°"
+        flowing = (
+            f"pad {max(live_ma, key=live_ma.__getitem__)} at {max(live_ma.values()):.1f} mA"
+            if live_ma
+            else "silent"
+        )
+        minutes, seconds = divmod(int(procedure.elapsed_s), 60)
+        complains = time.monotonic() < self._complained_s + COMPLAINT_S
+        return Panel(
+            Group(
+                ProgressBar(total=1, completed=procedure.share_done),
+                Text(f"{minutes}:{seconds:02}  {procedure.share_done:.0%}  Wrist {angle}  Output: {flowing}"),
+                columns,
+                Text('The wearer says: "That hurts!"' if complains else "", "bold red"),
+                Text(procedure.prompt.text, "bold red" if senses.stopped else "bold"),
+            ),
+            title=Text(procedure.doing.capitalize() + (" (simulated)" if self._truth else "")),
+            subtitle="Space: that hurts | Enter: go on | s: skip | r: resume | Ctrl-C: end",
+            width=WIDTH,
+        )
+
+    def _tell_prompts(self, senses: Senses) -> None:
+        self.stopped = bool(senses.stopped)
+        self._tell(self._procedure.prompt.text)
+
+    def _tell(self, line: str) -> None:
+        if line != self._told:
+            self._told = line
+            say(f"{self._procedure.elapsed_s:6.1f} s  {line}", err=True)

@@ -1,0 +1,71 @@
+"""The files of a fitting: the profile, a copy of it as it was, and the progress that a resume reads."""
+
+import itertools
+from pathlib import Path
+
+from ...config import jsonfile
+from ...config.errors import InputError
+from ...config.files import write_atomically
+from ...config.profile import Profile, save_profile
+from .progress import FORMAT_VERSION, Progress
+from .result import with_caps
+
+RESUMES_WITHIN_S = 3600.0  # after that the sleeve has probably been off
+
+
+def read_progress(path: Path) -> Progress:
+    try:
+        document = jsonfile.read_document(path)
+        jsonfile.check_version(document, FORMAT_VERSION, str(path))
+        return jsonfile.validate(Progress, document, str(path))
+    except InputError as error:
+        raise InputError(f"{error}\nTo begin the fitting again, add --restart.") from error
+
+
+class FittingFiles:
+    """`profile` is the one being fitted, and `path` is where it goes."""
+
+    def __init__(self, profile: Profile, path: Path) -> None:
+        self._profile, self._path = profile, path
+        self.progress_path = path.with_name(f"{path.name}.fitting")
+        self.kept: str | None = None
+        self._written = False
+
+    def begin(self, subject: str, wall_s: float, restart: bool = False) -> Progress:
+        """An interrupted fitting, if it is this one and recent. A folder that takes no files fails here."""
+        progress = Progress(subject=subject)
+        if self.progress_path.exists() and not restart:
+            saved = read_progress(self.progress_path)
+            recent = abs(wall_s - self.progress_path.stat().st_mtime) < RESUMES_WITHIN_S
+            if saved.subject == subject and recent:
+                if not saved.suits(self._profile):
+                    raise InputError(f"{self.progress_path}: names what the profile lacks. Add --restart.")
+                progress, self.kept = saved, saved.kept
+            elif saved.subject == subject:
+                progress = Progress(subject=subject, caps_ma=saved.caps_ma)
+        self.save(progress)
+        return progress
+
+    def save(self, progress: Progress) -> None:
+        """A cap goes into the profile at once, so that it holds even if the fitting is never finished."""
+        capped = with_caps(self._profile, progress.caps_ma)
+        if capped is not self._profile:
+            self._write(capped)
+        saved = progress.model_copy(update={"kept": self.kept})
+        write_atomically(self.progress_path, saved.model_dump_json().encode())
+
+    def finish(self, fitted: Profile | None) -> None:
+        if fitted:
+            self._write(fitted)
+        self.progress_path.unlink(missing_ok=True)
+
+    def _write(self, profile: Profile) -> None:
+        path = self._path
+        if not (self.kept or self._written) and path.is_file():
+            names = (f"{path.stem}.before-fit-{number}{path.suffix}" for number in itertools.count(1))
+            copy = next(path.with_name(name) for name in names if not path.with_name(name).exists())
+            copy.touch(mode=path.stat().st_mode)  # no more readable than the profile
+            write_atomically(copy, path.read_bytes())
+            self.kept = copy.name
+        save_profile(profile, path)
+        self._profile, self._written = profile, True

@@ -1,0 +1,42 @@
+"""The procedure's link to a daemon that is running the fitting's stages, on the real clock."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from ...devices.stimulation import Frame
+from ..bus import Publisher, Subscriber
+from ..runner import Stamper
+from ..runtime import Runtime
+from ..topics import InvalidMessage, decode, encode
+from .dialogue import Prompt, Senses
+from .hearing import HEARD, Hearing
+from .session import PERIOD_S
+
+Keys = Callable[[Prompt, float], Sequence[str]]  # waits at most so many seconds for the first
+
+
+class DaemonLink:
+    """`life` must be higher than that of any earlier link to the same daemon, or its frames are refused."""
+
+    def __init__(self, runtime: Runtime, keys: Keys, life: int = 0) -> None:
+        self._publisher, self._subscriber = Publisher(runtime, ["trial"]), Subscriber(runtime, HEARD)
+        self._stamper, self._hearing, self._keys = Stamper(life), Hearing(), keys
+        self._sensed_s = time.monotonic()
+
+    def send(self, frame: Frame) -> None:
+        """Stamped with the time of the senses behind it, so that a frame from before a stall is stale."""
+        made_s = self._sensed_s if frame.clusters else time.monotonic()
+        self._publisher.send("trial", encode(self._stamper.message("trial", made_s, frame)))
+
+    def sense(self, prompt: Prompt) -> tuple[float, Senses]:
+        keys = self._keys(prompt, max(self._sensed_s + PERIOD_S - time.monotonic(), 0.0))
+        for wire in self._subscriber.receive(0):
+            with suppress(InvalidMessage):
+                self._hearing.hear(decode(wire))
+        self._sensed_s = time.monotonic()
+        return self._sensed_s, self._hearing.senses(self._sensed_s, keys)
+
+    def close(self) -> None:
+        self._publisher.close()
+        self._subscriber.close()
