@@ -25,23 +25,26 @@ from latency_timing import PATIENCE_S, Stopwatch, Timing
 
 from cograsp.config.profile import load_profile
 from cograsp.controller.client import Client, DaemonUnreachable
-from cograsp.controller.scheduling import URGENT_NICENESS, Priority, prioritise, schedule
+from cograsp.controller.scheduling import Priority, move, schedule, usable_cores
 from cograsp.models.network import compiled_tables
 from cograsp.sim.bench import NeverHappened
 from cograsp.sim.emulators import system_bus
 from cograsp.sim.wired import WiredWorld
 
 HERE = Path(__file__).parent
-CONTENDERS = ("daemon", "bare", "ezmsg", "recording")  # the last is the daemon with --log
+RELAYS = ("bare", "plain")  # with the daemon's scheduling and without; the faster is the baseline
+CONTENDERS = ("daemon", *RELAYS, "ezmsg", "recording")  # the last is the daemon with --log
 ATTEMPTS = 3
 
 
 def commands(name: str, folder: Path) -> list[list[Any]]:
     run = ["-P", "-m", "cograsp", "run", folder / "profile.json", "--runtime-dir", folder / "run"]
+    relay = [[HERE / "latency_bare.py", folder, str(place), name] for place in range(HOPS + 1)]
     return {
         "daemon": [run],
         "recording": [[*run, "--log", folder / "run.mcap"]],
-        "bare": [[HERE / "latency_bare.py", folder, str(place)] for place in range(HOPS + 1)],
+        "bare": relay,
+        "plain": relay,
         "ezmsg": [[HERE / "latency_ezmsg.py", folder / "profile.json"]],
     }[name]
 
@@ -60,10 +63,30 @@ def running(arguments: Sequence[Any], environment: dict[str, str]) -> Iterator[N
             process.terminate()
 
 
+@contextmanager
+def on_first_core() -> Iterator[None]:
+    """The emulators stand for hardware, so they wait for nobody, and keep off the daemon's core."""
+    cores, threads = usable_cores(), [int(each.name) for each in Path("/proc/self/task").iterdir()]
+    for thread in threads:
+        schedule(thread, Priority.DEVICE)
+        move(thread, {min(cores)})
+    try:
+        yield
+    finally:
+        for thread in threads:
+            move(thread, cores)
+
+
 def cpu_s(pids: Sequence[int]) -> float:
     """Of every thread, in user space and in the kernel."""
     threads = [path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat")]
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+
+
+def stolen_s() -> float:
+    """How long the host of a virtual machine has kept each core from it. Over 1 %, the figures suffer."""
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
 
 
 def await_ready(client: Client, stopwatch: Stopwatch) -> list[int]:
@@ -82,22 +105,22 @@ def turn(name: str, seed: int) -> tuple[Timing, dict[str, float]]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         wired = stack.enter_context(closing(WiredWorld(folder, seed, tags=True, forearm_variation=0)))
-        for thread in Path("/proc/self/task").iterdir():
-            schedule(int(thread.name), Priority.DEVICE)
         stopwatch, began_s, pids = Stopwatch(wired), time.monotonic(), []
         for arguments in commands(name, folder):
             stack.enter_context(running(arguments, wired.environment))
+        stack.enter_context(on_first_core())
         if is_ours:
             pids = await_ready(Client(folder / "run"), stopwatch)
             costs["ready_s"] = time.monotonic() - began_s
         stopwatch.await_answers()
         stopwatch.warm_up()
-        began_s, used_s = time.monotonic(), cpu_s(pids)
+        began_s, used_s, lost_s = time.monotonic(), cpu_s(pids), stolen_s()
         stopwatch.time_one_use(timing)
+        costs["steal_pct"] = 100 * (stolen_s() - lost_s) / (time.monotonic() - began_s)
         if is_ours:
             costs["cpu_pct"] = 100 * (cpu_s(pids) - used_s) / (time.monotonic() - began_s)
             costs["pss_mb"], costs["processes"] = memory_mb(pids), len(pids)
-        if name != "bare" and not wired.world.counts["releases"]:
+        if name not in RELAYS and not wired.world.counts["releases"]:
             raise NeverHappened(f"under {name}, the hand did not grasp and let go")
     return timing, costs
 
@@ -148,13 +171,14 @@ def main() -> None:
         parser.error(f"the emulated tags need the Debian package {system_bus.PROGRAM}.")
     compiled_tables(load_profile().network)
     figures = tick_cost(5 if arguments.quick else 30)
-    prioritise(URGENT_NICENESS)
     figures["real_time_scheduling"] = schedule(0, Priority.DEVICE)
     found = race(arguments.only, arguments.rounds or (2 if arguments.quick else 8))
     if ours := found.get("daemon"):
-        for other in found.keys() & {"bare", "ezmsg"}:
-            figures[f"latency_vs_{other}"] = ours["median_ms"] / found[other]["median_ms"]
-            figures[f"latency_vs_{other}_p99"] = ours["p99_ms"] / found[other]["p99_ms"]
+        relays = [found[name] for name in RELAYS if name in found]
+        for label, others in {"bare": relays, "ezmsg": [found["ezmsg"]] if "ezmsg" in found else []}.items():
+            if fastest := min(others, key=lambda other: other["median_ms"], default=None):
+                figures[f"latency_vs_{label}"] = ours["median_ms"] / fastest["median_ms"]
+                figures[f"latency_vs_{label}_p99"] = ours["p99_ms"] / fastest["p99_ms"]
         figures |= {key: ours[key] for key in ("cpu_pct", "pss_mb", "ready_s")}
     show(dict(sorted(figures.items())) | found, arguments.json)
 

@@ -7,24 +7,28 @@ import tty
 
 import zmq
 
+from cograsp.controller.children import ROLES
 from cograsp.controller.runner import STAGES
-from cograsp.controller.scheduling import URGENT_NICENESS, Priority, RealTime, prioritise
+from cograsp.controller.scheduling import URGENT_NICENESS, RealTime, prioritise
 from cograsp.devices import sleeve_codec
 from cograsp.devices.stimulation import SILENCE
 
-HOPS = len(STAGES) - 1  # from the driver through every stage but the emergency stop
+PATH = ("controls", *(stage for stage in STAGES if stage != "estop"))
+HOPS = len(PATH) - 1
 
 
-def relay(folder: str, place: int) -> None:
-    """It has the daemon's kind of socket and its scheduling, and neither checks nor decodes anything."""
-    prioritise(URGENT_NICENESS)
+def relay(folder: str, place: int, tuned: bool) -> None:
+    """It neither checks nor decodes anything. If `tuned`, it is scheduled just as the daemon is."""
+    if tuned:
+        prioritise(URGENT_NICENESS)
     source, sink = (zmq.Context.instance().socket(kind) for kind in (zmq.SUB, zmq.PUB))
     if place > 0:
         source.subscribe(b"")
         source.connect(f"ipc://{folder}/hop{place - 1}")
     if place < HOPS:
         sink.bind(f"ipc://{folder}/hop{place}")
-    RealTime(Priority.LOOP)
+    if tuned:
+        RealTime(ROLES[PATH[place]].priority)
     if place == 0:
         port = _open(f"{folder}/controls")
         while select.select([port], [], []) and (line := os.read(port, 4096)):
@@ -46,4 +50,4 @@ def _open(path: str) -> int:
 
 
 if __name__ == "__main__":
-    relay(sys.argv[1], int(sys.argv[2]))
+    relay(sys.argv[1], int(sys.argv[2]), tuned=sys.argv[3] == "bare")

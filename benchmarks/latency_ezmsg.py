@@ -20,6 +20,7 @@ from ezmsg.core.graphserver import GraphService
 from cograsp.config.profile import Profile, load_profile
 from cograsp.controller.children import ROLES
 from cograsp.controller.messages import Message, Operator
+from cograsp.controller.process import PULSE_S
 from cograsp.controller.runner import STAGES, GateRunner, Runner, Stamper, build_stage
 from cograsp.controller.scheduling import URGENT_NICENESS, Priority, RealTime, prioritise
 from cograsp.controller.supervisor import HEARTBEAT_S
@@ -47,8 +48,13 @@ class Node(ez.Unit):
         prioritise(URGENT_NICENESS if priority else 0)
         self.open()
         gc.freeze()
-        if priority:
-            RealTime(priority)
+        self.real_time = priority and RealTime(priority)
+
+    @ez.task
+    async def review(self) -> None:
+        while self.real_time:
+            await asyncio.sleep(PULSE_S)
+            self.real_time.review(time.monotonic())
 
     def open(self) -> None:
         self.stamper = Stamper()

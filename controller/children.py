@@ -12,9 +12,8 @@ from typing import NamedTuple
 from .forking import ONE_THREAD, Forked, Order, fork_all
 from .messages import NEVER
 from .process import FAILED, PULSE_S
-from .runner import FITTING_STAGES, STAGES
 from .runtime import Runtime
-from .scheduling import Priority
+from .scheduling import Priority, move, usable_cores
 
 WORKER = f"{__package__}.worker"
 START_S = 120.0
@@ -31,11 +30,21 @@ class Role(NamedTuple):
     priority: Priority | None = None  # for real-time scheduling
 
 
+def _stage(priority: Priority) -> Role:
+    return Role(vital=True, hung_s=2.0, priority=priority)
+
+
 ROLES = {
-    **{stage: Role(vital=True, hung_s=2.0, priority=Priority.LOOP) for stage in (*STAGES, *FITTING_STAGES)},
-    **{stage: Role(vital=True, hung_s=2.0, priority=Priority.GUARD) for stage in ("estop", "gate")},
-    "controls": Role(priority=Priority.GUARD),  # the emergency stop notices a silent button by itself
-    "imus": Role(priority=Priority.LOOP),
+    "estop": _stage(Priority.ESTOP),
+    "encoder": _stage(Priority.ENCODER),
+    "intention": _stage(Priority.INTENTION),
+    "action": _stage(Priority.ACTION),
+    "dynamics": _stage(Priority.DYNAMICS),
+    "pattern": _stage(Priority.PATTERN),
+    "trial": _stage(Priority.PATTERN),
+    "gate": _stage(Priority.GATE),
+    "controls": Role(priority=Priority.CONTROLS),  # the emergency stop notices a silent button by itself
+    "imus": Role(priority=Priority.IMUS),
     "tags": Role(),
     "bci": Role(),
     "feedback": Role(f"{__package__}.feedback.listener"),
@@ -51,6 +60,7 @@ class Child:
         self._process: subprocess.Popen[bytes] | Forked | None = None
         self._line: socket.socket | None = None  # our end of its standard input and output
         self._news = select.poll()
+        self._cores = usable_cores()  # the supervisor later keeps to one, which a restart would inherit
         self._life = -1
         self._started_s = self._heard_s = self._retry_at_s = NEVER
         self._retry_s = FIRST_RETRY_S
@@ -97,6 +107,7 @@ class Child:
         except OSError as error:
             self._retry_at_s = now_s + LAST_RETRY_S
             return f"could not be started: {error.strerror}"
+        move(process.pid, self._cores)
         self._adopt(now_s, process, line)
         return ""
 

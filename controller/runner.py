@@ -169,6 +169,10 @@ class Runner:
             on_time = 0 <= now_s - self._due_s < period_s / 2
             self._due_s = (self._due_s if on_time else now_s) + period_s
 
+    def idle(self, now_s: float) -> list[Message[Any]]:
+        """For a process that is awake before it is due. Only the gate has a use for that."""
+        return []
+
     def close(self) -> None:
         """Only the gate has anything to let go of."""
 
@@ -202,6 +206,10 @@ class GateRunner(Runner):
         if verdict.body.write:
             self._stimulator.send(verdict.body.frame, now_s)
         return [*reports, verdict]
+
+    def idle(self, now_s: float) -> list[Message[Any]]:
+        """Take in the stimulator's answers now, so that the next frame need not wait for that."""
+        return self.step(now_s)
 
     def close(self) -> None:
         self._stimulator.close()

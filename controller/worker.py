@@ -1,11 +1,13 @@
 """The entry point of each stage's process, each driver's, and the recorder's."""
 
 import time
+from typing import Any
 
 import msgspec
 
 from ..devices.registry import SENSORS, open_sensor, open_stimulator
 from .bus import StageInputs
+from .messages import Message
 from .process import PULSE_S, Process
 from .runner import GateRunner, Runner, build_stage
 from .topics import TOPICS, InvalidMessage, decode
@@ -19,6 +21,18 @@ def _offer(runner: Runner, wires: list[bytes]) -> None:
             runner.offer(decode(wire))
         except InvalidMessage as error:
             runner.reject(error)
+
+
+def _turn(runner: Runner, inputs: StageInputs) -> list[Message[Any]]:
+    now_s = time.monotonic()
+    if arrived := inputs.wait(min(runner.due_s(now_s) - now_s, IDLE_S)):
+        _offer(runner, arrived)
+        now_s = time.monotonic()
+        if now_s < runner.due_s(now_s):
+            return runner.idle(now_s)
+    _offer(runner, inputs.rest())
+    now_s = time.monotonic()
+    return runner.step(now_s) if now_s >= runner.due_s(now_s) else []
 
 
 def _run_stage(process: Process) -> None:
@@ -40,17 +54,8 @@ def _run_stage(process: Process) -> None:
         runner = Runner(stage, process.life)
     try:
         while process.goes_on():
-            now_s = time.monotonic()
-            arrived = inputs.wait(min(runner.due_s(now_s) - now_s, IDLE_S))
-            _offer(runner, arrived)
-            now_s = time.monotonic()
-            if arrived and now_s < runner.due_s(now_s):
-                continue
-            _offer(runner, inputs.rest())
-            now_s = time.monotonic()
-            if now_s >= runner.due_s(now_s):
-                for message in runner.step(now_s):
-                    process.publish(message)
+            for message in _turn(runner, inputs):
+                process.publish(message)
     finally:
         runner.close()
 

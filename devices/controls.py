@@ -46,12 +46,14 @@ class Decoder:
 
     def feed(self, data: bytes) -> list[ControlsLine]:
         lines = []
-        for found in filter(None, map(_LINE.search, self._splitter.feed(data))):
-            position = (int(found["forward"]), int(found["up"])) if found["up"] else None
-            in_range = position is None or max(map(abs, position)) <= FULL_SCALE
-            if in_range and int(found["crc"], 16) == crc_hqx(found["checked"], 0xFFFF):
-                pressed = found["stop"] == b"1" if found["stop"] else None
-                lines.append(ControlsLine(int(found["clock"]), position, pressed))
+        for text in self._splitter.feed(data):
+            if not (found := _LINE.search(text)):
+                continue
+            checked, clock, forward, up, stop, crc = found.groups()
+            position = (int(forward), int(up)) if up else None
+            in_range = position is None or (abs(position[0]) <= FULL_SCALE and abs(position[1]) <= FULL_SCALE)
+            if in_range and int(crc, 16) == crc_hqx(checked, 0xFFFF):
+                lines.append(ControlsLine(int(clock), position, stop == b"1" if stop else None))
         return lines
 
 

@@ -1,5 +1,6 @@
 """The raw gyroscope and accelerometer messages of WitMotion's serial protocol and of the x-IMU3."""
 
+import math
 import re
 import struct
 from typing import NamedTuple
@@ -40,7 +41,7 @@ class WitMotionDecoder:
         stream, samples, at = self._held + data, [], 0
         while found := _WITMOTION_PAIR.search(stream, at):
             accel, gyro = found[0][:11], found[0][11:]
-            if all(sum(frame[:10]) & 0xFF == frame[10] for frame in (accel, gyro)):
+            if sum(accel[:10]) & 0xFF == accel[10] and sum(gyro[:10]) & 0xFF == gyro[10]:
                 samples.append(Sample(_scaled(gyro, WITMOTION_RANGE_DPS), _scaled(accel, WITMOTION_RANGE_G)))
                 at = found.end()
             else:
@@ -74,8 +75,8 @@ class Ximu3Decoder:
             else:
                 continue
             gx, gy, gz, ax, ay, az = values
-            limits = (XIMU3_MAX_DPS,) * 3 + (XIMU3_MAX_G,) * 3
-            if all(abs(value) <= limit for value, limit in zip(values, limits, strict=True)):  # NaN is not
+            fastest_dps, strongest_g = max(abs(gx), abs(gy), abs(gz)), max(abs(ax), abs(ay), abs(az))
+            if fastest_dps <= XIMU3_MAX_DPS and strongest_g <= XIMU3_MAX_G and not math.isnan(sum(values)):
                 samples.append(Sample((gx, gy, gz), (ax, ay, az), clock_us))
         return samples
 

@@ -38,7 +38,8 @@ class _Sensor:
 
     def across(self, vector: Vector) -> complex:
         """The part of `vector` that is across the forearm: along `zero`, and a quarter turn on."""
-        return complex(_dot(vector, self._zero), _dot(vector, self._side))
+        (x, y, z), (zx, zy, zz), (sx, sy, sz) = vector, self._zero, self._side
+        return complex(x * zx + y * zy + z * zz, x * sx + y * sy + z * sz)
 
 
 class WristTracker:
@@ -105,6 +106,8 @@ class WristTracker:
             self._move_towards(_between_deg(elbow, wrist), share)
 
     def _correct_by_swing(self, step_s: float) -> None:
+        if math.hypot(*self._elbow.rate_dps) < MIN_SWING_DPS / 2:  # as it nearly always is
+            return
         elbow, wrist = self._elbow.across(self._elbow.rate_dps), self._wrist.across(self._wrist.rate_dps)
         slower_dps, faster_dps = sorted((abs(elbow), abs(wrist)))
         if slower_dps > max(MIN_SWING_DPS, 0.8 * faster_dps):  # if they differ, a strap is wobbling
