@@ -3,6 +3,7 @@
 import os
 import select
 import sys
+import time
 import tty
 
 import zmq
@@ -28,6 +29,7 @@ def relay(folder: str, place: int, tuned: bool) -> None:
     if place < HOPS:
         sink.bind(f"ipc://{folder}/hop{place}")
     if tuned:
+        time.sleep(0.2)  # for ZeroMQ's thread to start
         RealTime(ROLES[PATH[place]].priority)
     if place == 0:
         port = _open(f"{folder}/controls")

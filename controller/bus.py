@@ -135,6 +135,10 @@ class StageInputs:
         """All else that has arrived, on any topic."""
         return _drain(self._all, 0, 2000)
 
+    def close(self) -> None:
+        for socket, _ in self._all:
+            socket.close()
+
 
 class Overhearer:
     """Every message of every topic, for the supervisor. Each is late by less than makes it stale."""

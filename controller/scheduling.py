@@ -96,6 +96,9 @@ class RealTime:
         if not self._allowed or (span_s := now_s - began_s) < WINDOW_S:
             return
         self._window = now_s, time.process_time(), _runnable_s() if self._cores else 0.0
+        if len(self._threads) == 1:  # ZeroMQ's thread names itself only once it has had the CPU
+            self._threads += _threads_of_zeromq()
+            self._set(self._priority if self.granted else 0)
         if self._window[2] - runnable_s > CROWDED_SHARE * span_s:
             self._leave_core()
         modest = self._window[1] - used_s <= GREEDY_SHARE * span_s

@@ -58,6 +58,7 @@ def _run_stage(process: Process) -> None:
                 process.publish(message)
     finally:
         runner.close()
+        inputs.close()
 
 
 def _main(process: Process) -> None:

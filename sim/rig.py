@@ -28,10 +28,18 @@ class Stalled(Exception):
     """The daemon stopped because something was late, as it must when the machine stalls."""
 
 
+def _renice(niceness: int) -> None:
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, 0, niceness)
+
+
 class Rig:
     """A `WiredWorld`, made with `options`, that a thread keeps in real time. Hold `lock` to change it."""
 
     def __init__(self, folder: Path, seed: int = 0, **options: Any) -> None:
+        # Real devices never wait for the CPU, and the thread that keeps them waits for this one's GIL.
+        self._niceness = os.getpriority(os.PRIO_PROCESS, 0)
+        _renice(URGENT_NICENESS)
         self.wired = WiredWorld(folder, seed, **options)
         self.world, self.profile_path = self.wired.world, self.wired.profile_path
         self.folder, self.runtime_dir = folder, folder / "run"
@@ -75,6 +83,7 @@ class Rig:
         self._ending.set()
         self._thread.join()
         self.wired.close()
+        _renice(self._niceness)
 
     def do(self, kind: str, **details: Any) -> None:
         with self.lock:
@@ -135,8 +144,6 @@ class Rig:
         return play()
 
     def _live(self) -> None:
-        with suppress(OSError):  # real devices never wait for the CPU
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), URGENT_NICENESS)
         schedule(threading.get_native_id(), Priority.DEVICE)
         due_s = time.monotonic()
         while not self._ending.is_set():

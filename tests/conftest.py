@@ -1,8 +1,12 @@
 import os
-from pathlib import Path
 
 import pytest
+from device_rigs import recordings
 from hypothesis import HealthCheck, settings
+
+# Workers that each had a pool of BLAS threads would spend their time waiting for one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "cograsp", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -11,20 +15,29 @@ settings.load_profile("cograsp")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_folders(tmp_path_factory):
+def _own_folders(tmp_path_factory, worker_id):
     """No test touches the user's cache, or the latch of a daemon that is really in use."""
+    own = tmp_path_factory.getbasetemp()
+    of_the_run = own if worker_id == "master" else own.parent  # workers share the networks that they build
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("XDG_CACHE_HOME", str(of_the_run / "cache"))
         patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
         yield
 
 
 @pytest.fixture(scope="session")
 def motor_recordings():
-    data = Path(os.environ.get("COGRASP_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not (data / "eeg-motor").is_dir():
-        pytest.skip(f"no recordings in {data}; set COGRASP_TEST_DATA")
-    return data / "eeg-motor"
+    return recordings("eeg-motor")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """For several workers. A file stays with one, and the real daemons, which mostly wait, go first."""
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: item.get_closest_marker("xdist_group") is None)
+        for item in items:
+            if not item.get_closest_marker("xdist_group"):
+                item.add_marker(pytest.mark.xdist_group(str(item.path.relative_to(config.rootpath))))
 
 
 def pytest_sessionfinish(session):

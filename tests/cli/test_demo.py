@@ -14,6 +14,8 @@ from cograsp.sim.bench import Bench
 from cograsp.sim.demo import eeg_profile, meanings_of
 from cograsp.sim.live import truth_of
 
+with_daemon = pytest.mark.xdist_group("daemon_b")
+
 
 def test_the_panels_show_hand_pads_intentions_and_countdown_within_80_by_24():
     bench = Bench(load_profile())
@@ -39,6 +41,7 @@ def test_a_decoders_own_command_names_are_given_meanings():
     }
 
 
+@with_daemon
 def test_the_piped_demo_prints_plain_lines():
     result = cograsp("demo", "--seconds", 8)
     assert "opening, palmar grasp for the cup." in result.stdout
@@ -52,6 +55,7 @@ def runs(motor_recordings):
     return [motor_recordings / f"S001R{run:02d}.edf" for run in (3, 7, 11)]
 
 
+@with_daemon
 def test_real_eeg_grasps_and_releases(runs, tmp_path):
     result = cograsp("demo", "--eeg", *runs, "--seconds", 30, "--log", tmp_path / "a.mcap", "--json")
     counts = json.loads(result.stdout)
@@ -63,6 +67,7 @@ def test_real_eeg_grasps_and_releases(runs, tmp_path):
     assert {max(entry.evidence, key=entry.evidence.get) for entry in actions} == {"bci_switch"}
 
 
+@with_daemon
 def test_flat_eeg_moves_nothing(runs, tmp_path):
     recording = edfio.read_edf(runs[2])
     for signal in recording.signals:

@@ -21,6 +21,8 @@ from cograsp.controller.client import Client
 from cograsp.controller.runner import STAGES
 from cograsp.sim.rig import Rig
 
+pytestmark = pytest.mark.xdist_group("daemon_a")
+
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):
@@ -54,6 +56,17 @@ class TestOneDaemon:
             assert "zmq" in mapped
             assert not [name for name in ("pandas", "scipy", "sklearn") if f"/{name}/" in mapped]
         assert stat.S_IMODE((shared.runtime_dir / "private").stat().st_mode) == 0o700
+
+    def test_each_is_the_supervisors_child_in_a_session_of_its_own(self, shared):
+        processes = shared.client.status()["processes"]
+        supervisor = processes.pop("supervisor")
+        children = {
+            int(pid)
+            for each in Path(f"/proc/{supervisor}/task").glob("*/children")
+            for pid in each.read_text().split()
+        }
+        assert children == set(processes.values())  # so the interpreter that forked them is gone
+        assert all(os.getsid(pid) == pid for pid in children)
 
     def test_the_bci_and_the_joystick_move_the_hand(self, shared):
         def play():

@@ -16,15 +16,9 @@ from pathlib import Path
 import pytest
 
 from cograsp.devices.readings import ButtonReading, ImuReading, JoystickReading
+from cograsp.sim.emulators import system_bus
 
 PATIENCE_S = 30.0
-BUS_CONFIG = """<busconfig>
-  <listen>unix:path={socket}</listen>
-  <auth>EXTERNAL</auth>
-  <policy context="default">
-    <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
-  </policy>
-</busconfig>"""
 
 
 def recordings(folder):
@@ -91,22 +85,11 @@ def at_rest(now_s, pressed=False):
 @contextmanager
 def private_bus(monkeypatch):
     """A dbus-daemon of our own, which bleak and every child process take for the system bus."""
-    if not shutil.which("dbus-daemon"):
-        pytest.skip("needs the Debian package dbus-daemon")
-    with tempfile.TemporaryDirectory() as folder:  # a socket's path must be short
-        config = Path(folder, "bus.conf")
-        config.write_text(BUS_CONFIG.format(socket=Path(folder, "bus")))
-        command = ["dbus-daemon", f"--config-file={config}", "--nofork", "--print-address"]
-        with subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-        ) as daemon:
-            try:
-                address = daemon.stdout.readline().strip()
-                assert address.startswith(f"unix:path={folder}")  # empty would mean the real bus
-                monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", address)
-                yield address
-            finally:
-                daemon.terminate()
+    if not shutil.which(system_bus.PROGRAM):
+        pytest.skip(f"needs the Debian package {system_bus.PROGRAM}")
+    with system_bus.system_bus() as address:
+        monkeypatch.setenv(system_bus.VARIABLE, address)
+        yield address
 
 
 @contextmanager
@@ -139,7 +122,7 @@ def in_private_network(test):
                     f'{ip} link set lo up && exec "$@"',
                     "sh",
                     *rerun,
-                    request.node.nodeid,
+                    f"{request.path}::{request.node.name}",
                 ],
                 cwd=request.config.rootpath,
                 env={**os.environ, "COGRASP_TEST_NETWORK": "private"},

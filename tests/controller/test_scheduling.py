@@ -1,0 +1,103 @@
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import pytest
+import zmq
+
+from cograsp.controller import scheduling
+from cograsp.controller.children import ROLES
+from cograsp.controller.scheduling import Priority, RealTime
+
+
+def policy(thread=0):
+    return os.sched_getscheduler(thread) & ~os.SCHED_RESET_ON_FORK
+
+
+@pytest.fixture
+def clocks(monkeypatch):
+    """The seconds that this process has used, and has used or queued, for a test to set."""
+    seconds = {"used": 0.0, "runnable": 0.0}
+    monkeypatch.setattr(scheduling.time, "process_time", lambda: seconds["used"])
+    monkeypatch.setattr(scheduling, "_runnable_s", lambda: seconds["runnable"])
+    return seconds
+
+
+@pytest.fixture
+def allowed():
+    with closing(RealTime(Priority.IMUS)) as real_time:
+        if not real_time.granted:
+            pytest.xfail("needs the right to real-time scheduling")
+
+
+def test_whatever_can_end_the_output_outranks_the_loop():
+    ranked = sorted((role.priority, name) for name, role in ROLES.items() if role.priority)
+    assert [name for _, name in ranked[-3:]] == ["controls", "estop", "gate"]
+    assert ranked[-4][0] < Priority.SUPERVISOR
+
+
+def test_zeromq_has_the_priority_too_no_new_process_has_and_all_is_given_back(allowed):
+    before = os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)
+    with zmq.Context() as context, context.socket(zmq.PUB) as socket:
+        socket.bind("inproc://nobody")
+        while not (carriers := scheduling._threads_of_zeromq()):  # it names itself once it runs
+            time.sleep(0.001)
+        with closing(RealTime(Priority.GATE)):
+            assert {policy(thread) for thread in (0, *carriers)} == {os.SCHED_FIFO}
+            assert os.sched_getaffinity(0) == {max(before[0])}
+            assert b"SCHED_OTHER" in subprocess.check_output(["chrt", "--pid", "0"])
+        assert {policy(thread) for thread in (0, *carriers)} == {os.SCHED_OTHER}
+    assert (os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)) == before
+
+
+def test_a_greedy_process_loses_its_priority_until_it_is_modest_again(allowed, clocks):
+    policies = []
+    with closing(RealTime(Priority.ENCODER)) as real_time:
+        now_s = time.monotonic()
+        for used_s in (0.4, 0.6, 0.6, 0.4):
+            clocks["used"] += used_s
+            now_s += 1.01
+            real_time.review(now_s)
+            policies.append(policy())
+    assert policies == [os.SCHED_FIFO, os.SCHED_OTHER, os.SCHED_OTHER, os.SCHED_FIFO]
+
+
+def test_a_process_leaves_a_crowded_core_for_good(allowed, clocks):
+    cores, used = os.sched_getaffinity(0), []
+    with closing(RealTime(Priority.ENCODER)) as real_time:
+        now_s = time.monotonic()
+        for runnable_s in (0.5, 0.7, 0.1):
+            clocks["runnable"] += runnable_s
+            now_s += 1.01
+            real_time.review(now_s)
+            used.append(os.sched_getaffinity(0))
+    assert used == [{max(cores)}, cores, cores]
+
+
+def test_the_kernel_ends_a_process_that_spins(allowed, tmp_path):
+    program = """
+import resource, time
+from cograsp.controller import scheduling
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+scheduling.SPIN_S = 0.02  # so that the daemons of other tests are not held up
+scheduling.RealTime(scheduling.Priority.IMUS)
+while time.process_time() < 2:
+    pass
+"""
+    assert subprocess.run([sys.executable, "-P", "-c", program], cwd=tmp_path).returncode == -signal.SIGXCPU
+
+
+def test_without_the_right_nothing_changes(monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "sched_setscheduler", refuse)
+    before = policy(), os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)
+    with closing(RealTime(Priority.GATE)) as real_time:
+        real_time.review(time.monotonic() + 5)
+        assert not real_time.granted
+        assert (policy(), os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)) == before
