@@ -25,7 +25,7 @@ from latency_timing import PATIENCE_S, Stopwatch, Timing
 
 from cograsp.config.profile import load_profile
 from cograsp.controller.client import Client, DaemonUnreachable
-from cograsp.controller.scheduling import Priority, move, schedule, usable_cores
+from cograsp.controller.scheduling import Priority, is_real_time, move, schedule, usable_cores
 from cograsp.models.network import compiled_tables
 from cograsp.sim.bench import NeverHappened
 from cograsp.sim.emulators import system_bus
@@ -75,6 +75,7 @@ def on_first_core() -> Iterator[None]:
     finally:
         for thread in threads:
             move(thread, cores)
+            schedule(thread, 0)  # or the next contender would inherit it
 
 
 def cpu_s(pids: Sequence[int]) -> float:
@@ -171,7 +172,8 @@ def main() -> None:
         parser.error(f"the emulated tags need the Debian package {system_bus.PROGRAM}.")
     compiled_tables(load_profile().network)
     figures = tick_cost(5 if arguments.quick else 30)
-    figures["real_time_scheduling"] = schedule(0, Priority.DEVICE)
+    with on_first_core():
+        figures["real_time_scheduling"] = is_real_time()
     found = race(arguments.only, arguments.rounds or (2 if arguments.quick else 8))
     if ours := found.get("daemon"):
         relays = [found[name] for name in RELAYS if name in found]

@@ -1,19 +1,16 @@
 """The table of the daemon's processes, and the supervisor's hold on each."""
 
-import os
 import select
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .forking import ONE_THREAD, Forked, Order, fork_all
+from .forking import Order, Running, fork_all, spawn
 from .messages import NEVER
 from .process import FAILED, PULSE_S
 from .runtime import Runtime
-from .scheduling import Priority, move, usable_cores
+from .scheduling import Priority, usable_cores
 
 WORKER = f"{__package__}.worker"
 START_S = 120.0
@@ -57,7 +54,7 @@ class Child:
         self.name = name
         self.role = role
         self._runtime = runtime
-        self._process: subprocess.Popen[bytes] | Forked | None = None
+        self._process: Running | None = None
         self._line: socket.socket | None = None  # our end of its standard input and output
         self._news = select.poll()
         self._cores = usable_cores()  # the supervisor later keeps to one, which a restart would inherit
@@ -92,26 +89,20 @@ class Child:
         return ""
 
     def _start(self, now_s: float) -> str:
-        command = [sys.executable, "-P", "-m", self.role.module, self.name, self._runtime.folder]
         try:
             line, far_end = socket.socketpair()
             with far_end:
-                # A session of its own keeps Ctrl-C from it: the supervisor ends the processes in order.
-                process = subprocess.Popen(
-                    [*command, str(self._life + 1)],
-                    stdin=far_end,
-                    stdout=far_end,
-                    env=os.environ | ONE_THREAD,
-                    start_new_session=True,
-                )
+                process = spawn(str(self._runtime.folder), self._order(far_end), self._life + 1, self._cores)
         except OSError as error:
             self._retry_at_s = now_s + LAST_RETRY_S
             return f"could not be started: {error.strerror}"
-        move(process.pid, self._cores)
         self._adopt(now_s, process, line)
         return ""
 
-    def _adopt(self, now_s: float, process: "subprocess.Popen[bytes] | Forked", line: socket.socket) -> None:
+    def _order(self, far_end: socket.socket) -> Order:
+        return Order(self.role.module, self.name, far_end.fileno())
+
+    def _adopt(self, now_s: float, process: Running, line: socket.socket) -> None:
         line.setblocking(False)
         self._news.register(line, select.POLLIN)
         self._process, self._line, self._life = process, line, self._life + 1
@@ -142,10 +133,7 @@ class Child:
     def start_together(children: Sequence["Child"], runtime: Runtime) -> None:
         """Their first start. `tend` starts any that this could not."""
         lines = [socket.socketpair() for _ in children]
-        orders = [
-            Order(child.role.module, child.name, far_end.fileno())
-            for child, (_, far_end) in zip(children, lines, strict=True)
-        ]
+        orders = [child._order(far_end) for child, (_, far_end) in zip(children, lines, strict=True)]
         processes = fork_all(str(runtime.folder), orders, FORK_S)
         for index, (line, far_end) in enumerate(lines):
             far_end.close()

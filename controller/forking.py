@@ -1,7 +1,8 @@
-"""Starting many processes from one interpreter, so that they share its imports and its memory.
+"""Starting the daemon's processes.
 
-That interpreter has one thread and no socket. It forks each process and exits, and they become
-children of the supervisor. Nothing of it is left to die or hang; a restart is an ordinary start.
+The first time, one interpreter forks them all, so that they share its imports and its memory. It has one
+thread and no socket. Then it exits, and they become children of the supervisor, so nothing of it is left
+to die or hang. A restart is an interpreter of its own.
 """
 
 import ctypes
@@ -14,11 +15,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from signal import SIGKILL, SIGTERM
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .process import read_launch
+from .scheduling import is_real_time, move, schedule
 
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -28,8 +30,8 @@ class Order(NamedTuple):
     line: int  # the descriptor that becomes its standard input and output
 
 
-class Forked:
-    """As much of `Popen` as a `Child` uses."""
+class Running:
+    """A child of this process. `poll` gives its exit code, or minus the signal that ended it."""
 
     def __init__(self, pid: int) -> None:
         self.pid = pid
@@ -52,6 +54,23 @@ class Forked:
             os.kill(self.pid, number)
 
 
+def spawn(folder: str, order: Order, life: int, cores: set[int]) -> Running:
+    """The heartbeat waits while the program is loaded, so that is done at the lowest real-time priority."""
+    lowest: dict[str, Any] = {"scheduler": (os.SCHED_FIFO, os.sched_param(1))} if is_real_time() else {}
+    pid = os.posix_spawn(
+        sys.executable,
+        [sys.executable, "-P", "-m", order.module, order.name, folder, str(life)],
+        os.environ | _ONE_THREAD,
+        file_actions=[(os.POSIX_SPAWN_DUP2, order.line, descriptor) for descriptor in (0, 1)],
+        setsid=True,  # which keeps Ctrl-C from it: the supervisor ends the processes in order
+        **lowest,
+    )
+    if lowest:
+        schedule(pid, 0)
+    move(pid, cores)
+    return Running(pid)
+
+
 @contextmanager
 def _adopting() -> Iterator[bool]:
     """Whether orphans below this process become its children meanwhile, as only Linux allows."""
@@ -63,8 +82,8 @@ def _adopting() -> Iterator[bool]:
             prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(0), 0, 0, 0)
 
 
-def fork_all(folder: str, orders: Sequence[Order], timeout_s: float) -> list[Forked]:
-    """The first so many of `orders`: all, unless that cannot be done here. The rest need a plain start."""
+def fork_all(folder: str, orders: Sequence[Order], timeout_s: float) -> list[Running]:
+    """The first so many of `orders`: all, unless that cannot be done here. `spawn` the rest."""
     command = [sys.executable, "-P", "-m", __name__, folder, *(":".join(map(str, each)) for each in orders)]
     told = b""
     with _adopting() as adopts, suppress(OSError):
@@ -74,7 +93,7 @@ def fork_all(folder: str, orders: Sequence[Order], timeout_s: float) -> list[For
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 pass_fds=[order.line for order in orders],
-                env=os.environ | ONE_THREAD,
+                env=os.environ | _ONE_THREAD,
                 start_new_session=True,
             ) as forker:
                 try:
@@ -82,7 +101,7 @@ def fork_all(folder: str, orders: Sequence[Order], timeout_s: float) -> list[For
                 except subprocess.TimeoutExpired:
                     forker.kill()
                     told, _ = forker.communicate()
-    return [Forked(int(pid)) for pid in told.split()]
+    return [Running(int(pid)) for pid in told.split()]
 
 
 def _fork(folder: str, orders: Sequence[Order]) -> Order:

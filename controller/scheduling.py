@@ -49,13 +49,17 @@ def prioritise(niceness: int) -> None:
 
 
 def schedule(thread: int, priority: int) -> bool:
-    """Whether it was allowed. A priority of 0 is ordinary scheduling. Nothing that it starts inherits it."""
+    """Whether it was allowed. A priority of 0 is ordinary scheduling."""
     try:
         policy = os.SCHED_FIFO if priority else os.SCHED_OTHER
-        os.sched_setscheduler(thread, policy | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+        os.sched_setscheduler(thread, policy, os.sched_param(priority))
     except (OSError, AttributeError):  # the second on a system other than Linux
         return False
     return True
+
+
+def is_real_time() -> bool:
+    return hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_FIFO
 
 
 def usable_cores() -> set[int]:

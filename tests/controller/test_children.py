@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+from contextlib import closing
 
 import msgspec
 import pytest
@@ -14,6 +15,7 @@ from cograsp.config.profile import load_profile
 from cograsp.controller.children import Child, Role
 from cograsp.controller.process import Launch
 from cograsp.controller.runtime import Runtime
+from cograsp.controller.scheduling import Priority, RealTime
 
 
 @pytest.fixture
@@ -41,8 +43,12 @@ def test_the_end_of_a_forked_process_is_told_and_it_is_started_again(family):
     first, second = (child.pid for child in children)
     os.kill(first, signal.SIGKILL)
     assert wait_for(lambda: children[0].tend(time.monotonic())) == "ended by signal 9"
-    until_ready(children)
+    cores = os.sched_getaffinity(0)
+    with closing(RealTime(Priority.SUPERVISOR)):
+        until_ready(children)
     assert children[0].pid != first
+    assert os.sched_getscheduler(children[0].pid) == os.SCHED_OTHER  # it inherits neither priority nor core
+    assert os.sched_getaffinity(children[0].pid) == cores
     assert children[1].pid == second
 
 

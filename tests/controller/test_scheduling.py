@@ -14,10 +14,6 @@ from cograsp.controller.children import ROLES
 from cograsp.controller.scheduling import Priority, RealTime
 
 
-def policy(thread=0):
-    return os.sched_getscheduler(thread) & ~os.SCHED_RESET_ON_FORK
-
-
 @pytest.fixture
 def clocks(monkeypatch):
     """The seconds that this process has used, and has used or queued, for a test to set."""
@@ -40,17 +36,16 @@ def test_whatever_can_end_the_output_outranks_the_loop():
     assert ranked[-4][0] < Priority.SUPERVISOR
 
 
-def test_zeromq_has_the_priority_too_no_new_process_has_and_all_is_given_back(allowed):
+def test_zeromq_has_the_priority_too_and_all_is_given_back(allowed):
     before = os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)
     with zmq.Context() as context, context.socket(zmq.PUB) as socket:
         socket.bind("inproc://nobody")
         while not (carriers := scheduling._threads_of_zeromq()):  # it names itself once it runs
             time.sleep(0.001)
         with closing(RealTime(Priority.GATE)):
-            assert {policy(thread) for thread in (0, *carriers)} == {os.SCHED_FIFO}
+            assert {os.sched_getscheduler(thread) for thread in (0, *carriers)} == {os.SCHED_FIFO}
             assert os.sched_getaffinity(0) == {max(before[0])}
-            assert b"SCHED_OTHER" in subprocess.check_output(["chrt", "--pid", "0"])
-        assert {policy(thread) for thread in (0, *carriers)} == {os.SCHED_OTHER}
+        assert {os.sched_getscheduler(thread) for thread in (0, *carriers)} == {os.SCHED_OTHER}
     assert (os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)) == before
 
 
@@ -62,7 +57,7 @@ def test_a_greedy_process_loses_its_priority_until_it_is_modest_again(allowed, c
             clocks["used"] += used_s
             now_s += 1.01
             real_time.review(now_s)
-            policies.append(policy())
+            policies.append(os.sched_getscheduler(0))
     assert policies == [os.SCHED_FIFO, os.SCHED_OTHER, os.SCHED_OTHER, os.SCHED_FIFO]
 
 
@@ -96,8 +91,12 @@ def test_without_the_right_nothing_changes(monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr(os, "sched_setscheduler", refuse)
-    before = policy(), os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)
+    before = os.sched_getscheduler(0), os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)
     with closing(RealTime(Priority.GATE)) as real_time:
         real_time.review(time.monotonic() + 5)
         assert not real_time.granted
-        assert (policy(), os.sched_getaffinity(0), resource.getrlimit(resource.RLIMIT_RTTIME)) == before
+        assert (
+            os.sched_getscheduler(0),
+            os.sched_getaffinity(0),
+            resource.getrlimit(resource.RLIMIT_RTTIME),
+        ) == before
