@@ -17,6 +17,7 @@ QUEUE = 200  # messages that wait for a slow listener; after that they are dropp
 RECONNECT_MS = 20
 ABSENT_MS = 160  # how seldom it comes to try a topic that nobody publishes
 LINGER_MS = 100
+LONGEST_WAIT_S = 0.05
 BUNDLE_SHARE = 0.35  # of the age at which a topic is stale
 BUNDLE_MESSAGES = 32
 UNBUNDLED = "stop"  # the supervisor must know the latch as it is, to save it
@@ -117,15 +118,15 @@ class StageInputs:
     def __init__(self, runtime: Runtime, waking: Iterable[str], others: Iterable[str]) -> None:
         groups = [list(waking), list(others)]
         self._all = [(Subscriber(runtime, topics)._socket, _POLLIN) for topics in groups if topics]
-        self._waking = self._all[0][0]
-        self._timeout_ms = -1
+        self._waking, self._first = self._all[0][0], self._all[:1]
+        self._waking.rcvtimeo = round(LONGEST_WAIT_S * 1000)
 
     def wait(self, timeout_s: float) -> list[bytes]:
-        """One message, or none by then. A blocking `recv` takes fewer system calls than a poll."""
-        timeout_ms = math.ceil(timeout_s * 1000) if timeout_s > 0 else 0
-        if timeout_ms != self._timeout_ms:
-            self._timeout_ms = timeout_ms
-            self._waking.set(zmq.RCVTIMEO, timeout_ms)
+        """One message, or none by then or by LONGEST_WAIT_S."""
+        if timeout_s < LONGEST_WAIT_S:  # else a blocking `recv` will do, with fewer system calls
+            timeout_ms = math.ceil(timeout_s * 1000) if timeout_s > 0 else 0
+            if not zmq.zmq_poll(self._first, timeout_ms):
+                return []
         try:
             return [self._waking.recv()]
         except zmq.Again:

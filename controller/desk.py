@@ -33,15 +33,16 @@ class Desk:
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
         self._socket.linger, self._socket.maxmsgsize = 0, MAX_REQUEST_BYTES
         self._socket.bind(runtime.address(CONTROL))
+        self._readable = [(self._socket, int(zmq.POLLIN))]
         self._waiting: list[_Waiting] = []
 
     def wait(self, timeout_s: float) -> None:
-        self._socket.poll(int(timeout_s * 1000))
+        zmq.zmq_poll(self._readable, int(timeout_s * 1000))
 
     def take(self, now_s: float, carry_out: Callable[[float, str], Callable[[], bool]]) -> None:
         """`carry_out` starts what was asked, and returns the test of its having happened."""
         for _ in range(MAX_AT_ONCE):
-            if not self._socket.poll(0):
+            if not zmq.zmq_poll(self._readable, 0):
                 return
             *route, packed = self._socket.recv_multipart()
             try:

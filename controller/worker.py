@@ -8,11 +8,9 @@ import msgspec
 from ..devices.registry import SENSORS, open_sensor, open_stimulator
 from .bus import StageInputs
 from .messages import Message
-from .process import PULSE_S, Process
+from .process import Process
 from .runner import GateRunner, Runner, build_stage
 from .topics import TOPICS, InvalidMessage, decode
-
-IDLE_S = PULSE_S / 5
 
 
 def _offer(runner: Runner, wires: list[bytes]) -> None:
@@ -25,7 +23,7 @@ def _offer(runner: Runner, wires: list[bytes]) -> None:
 
 def _turn(runner: Runner, inputs: StageInputs) -> list[Message[Any]]:
     now_s = time.monotonic()
-    if arrived := inputs.wait(min(runner.due_s(now_s) - now_s, IDLE_S)):
+    if arrived := inputs.wait(runner.due_s(now_s) - now_s):
         _offer(runner, arrived)
         now_s = time.monotonic()
         if now_s < runner.due_s(now_s):

@@ -49,9 +49,11 @@ class LineSettings(NamedTuple):
 def _read(descriptor: int) -> bytes:
     """As `Serial.read` with no time-out, at a fraction of its cost. An idle port gives nothing."""
     try:
+        if data := os.read(descriptor, READ_BYTES):
+            return data
         if not select.select([descriptor], [], [], 0)[0]:
             return b""
-        if data := os.read(descriptor, READ_BYTES):
+        if data := os.read(descriptor, READ_BYTES):  # it came just then
             return data
     except BlockingIOError:
         return b""

@@ -1,10 +1,11 @@
 """What the sensor drivers share: saying what is wrong, telling the time, and working in a thread."""
 
 import logging
+import queue
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections import deque
+from contextlib import suppress
 from typing import Protocol
 
 from .readings import Reading, Sensor
@@ -79,8 +80,7 @@ class ThreadedSensor(ABC):
         self._name = name
         self._trouble = Trouble()
         self._closing = threading.Event()
-        self._arrived = threading.Condition()
-        self._waiting: deque[Reading] = deque(maxlen=MAX_WAITING)
+        self._waiting: queue.SimpleQueue[Reading] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
         self._thread.start()
 
@@ -89,10 +89,12 @@ class ThreadedSensor(ABC):
         return self._trouble.text
 
     def read(self, timeout_s: float) -> list[Reading]:
-        with self._arrived:
-            self._arrived.wait_for(lambda: self._waiting, timeout_s)
-            readings = list(self._waiting)
-            self._waiting.clear()
+        try:
+            readings = [self._waiting.get(timeout=max(timeout_s, 0))]
+            while not self._waiting.empty() and len(readings) < MAX_WAITING:
+                readings.append(self._waiting.get_nowait())
+        except queue.Empty:
+            return []
         oldest_s = time.monotonic() - MAX_AGE_S
         return [reading for reading in readings if reading.time_s >= oldest_s]
 
@@ -101,9 +103,10 @@ class ThreadedSensor(ABC):
         self._thread.join(CLOSE_S)
 
     def _deliver(self, reading: Reading) -> None:
-        with self._arrived:
-            self._waiting.append(reading)
-            self._arrived.notify()
+        if self._waiting.qsize() >= MAX_WAITING:  # nobody is reading, so the oldest goes
+            with suppress(queue.Empty):
+                self._waiting.get_nowait()
+        self._waiting.put(reading)
 
     @abstractmethod
     def _session(self) -> None:
