@@ -32,21 +32,21 @@ from cograsp.sim.emulators import system_bus
 from cograsp.sim.wired import WiredWorld
 
 HERE = Path(__file__).parent
-RELAYS = ("bare", "plain")  # with the daemon's scheduling and without; the faster is the baseline
-CONTENDERS = ("daemon", *RELAYS, "ezmsg", "recording")  # the last is the daemon with --log
+# Each baseline runs with the daemon's scheduling and without it, and the faster of the two counts.
+BASELINES = {name: (name, f"{name}_plain") for name in ("bare", "ezmsg")}
+CONTENDERS = ("daemon", *BASELINES["bare"], *BASELINES["ezmsg"], "recording")  # the last has --log
 ATTEMPTS = 3
 
 
 def commands(name: str, folder: Path) -> list[list[Any]]:
     run = ["-P", "-m", "cograsp", "run", folder / "profile.json", "--runtime-dir", folder / "run"]
-    relay = [[HERE / "latency_bare.py", folder, str(place), name] for place in range(HOPS + 1)]
+    kind, _, scheduling = name.partition("_")
     return {
         "daemon": [run],
         "recording": [[*run, "--log", folder / "run.mcap"]],
-        "bare": relay,
-        "plain": relay,
-        "ezmsg": [[HERE / "latency_ezmsg.py", folder / "profile.json"]],
-    }[name]
+        "bare": [[HERE / "latency_bare.py", folder, str(place), scheduling] for place in range(HOPS + 1)],
+        "ezmsg": [[HERE / "latency_ezmsg.py", folder / "profile.json", scheduling]],
+    }[kind]
 
 
 @contextmanager
@@ -121,7 +121,7 @@ def turn(name: str, seed: int) -> tuple[Timing, dict[str, float]]:
         if is_ours:
             costs["cpu_pct"] = 100 * (cpu_s(pids) - used_s) / (time.monotonic() - began_s)
             costs["pss_mb"], costs["processes"] = memory_mb(pids), len(pids)
-        if name not in RELAYS and not wired.world.counts["releases"]:
+        if name not in BASELINES["bare"] and not wired.world.counts["releases"]:
             raise NeverHappened(f"under {name}, the hand did not grasp and let go")
     return timing, costs
 
@@ -164,9 +164,9 @@ def summarise(timings: Sequence[Timing], costs: Sequence[dict[str, float]]) -> d
 def main() -> None:
     parser = options(__doc__)
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=CONTENDERS)
-    parser.add_argument("--rounds", type=int, help="turns for each; 2 with --quick, else 8")
+    parser.add_argument("--rounds", type=int, help="turns for each; 2 with --quick, else 6")
     arguments = parser.parse_args()
-    if "ezmsg" in arguments.only and not find_spec("ezmsg"):
+    if set(BASELINES["ezmsg"]) & set(arguments.only) and not find_spec("ezmsg"):
         parser.error("ezmsg is not installed. Run `make test`, or pip install '.[benchmark]', or use --only.")
     if not shutil.which(system_bus.PROGRAM):
         parser.error(f"the emulated tags need the Debian package {system_bus.PROGRAM}.")
@@ -174,10 +174,10 @@ def main() -> None:
     figures = tick_cost(5 if arguments.quick else 30)
     with on_first_core():
         figures["real_time_scheduling"] = is_real_time()
-    found = race(arguments.only, arguments.rounds or (2 if arguments.quick else 8))
+    found = race(arguments.only, arguments.rounds or (2 if arguments.quick else 6))
     if ours := found.get("daemon"):
-        relays = [found[name] for name in RELAYS if name in found]
-        for label, others in {"bare": relays, "ezmsg": [found["ezmsg"]] if "ezmsg" in found else []}.items():
+        for label, names in BASELINES.items():
+            others = [found[name] for name in names if name in found]
             if fastest := min(others, key=lambda other: other["median_ms"], default=None):
                 figures[f"latency_vs_{label}"] = ours["median_ms"] / fastest["median_ms"]
                 figures[f"latency_vs_{label}_p99"] = ours["p99_ms"] / fastest["p99_ms"]

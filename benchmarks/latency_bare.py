@@ -52,4 +52,4 @@ def _open(path: str) -> int:
 
 
 if __name__ == "__main__":
-    relay(sys.argv[1], int(sys.argv[2]), tuned=sys.argv[3] == "bare")
+    relay(sys.argv[1], int(sys.argv[2]), tuned=sys.argv[3] != "plain")

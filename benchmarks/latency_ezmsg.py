@@ -1,6 +1,6 @@
 """For latency.py: our drivers and stages, each in a process of its own, linked by ezmsg.
 
-It has the daemon's scheduling and less to do: nothing is checked on receipt, and nothing is supervised.
+It has less to do than the daemon: nothing is checked on receipt, and nothing is supervised.
 """
 
 import asyncio
@@ -28,6 +28,7 @@ from cograsp.controller.topics import TOPICS
 from cograsp.devices.registry import SENSORS, open_sensor, open_stimulator
 from cograsp.models.network import compiled_tables
 
+TUNED = sys.argv[-1] != "plain"  # whether it is scheduled just as the daemon is
 Outputs = AsyncIterator[tuple[ez.OutputStream, Message[Any]]]
 
 
@@ -43,12 +44,13 @@ class Node(ez.Unit):
         return type(role, (cls,), {"role": role, "profile": profile, **streams})()
 
     async def initialize(self) -> None:
-        os.setsid()
         priority = ROLES[self.role].priority if self.role in ROLES else Priority.SUPERVISOR
-        prioritise(URGENT_NICENESS if priority else 0)
+        if TUNED and priority:
+            os.setsid()
+            prioritise(URGENT_NICENESS)
         self.open()
         gc.freeze()
-        self.real_time = priority and RealTime(priority)
+        self.real_time = TUNED and priority and RealTime(priority)
 
     @ez.task
     async def review(self) -> None:
