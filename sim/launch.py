@@ -7,6 +7,7 @@ from ..config.errors import InputError
 from ..config.profile import Profile
 from ..controller.children import Role
 from ..controller.runtime import Runtime
+from ..controller.scheduling import Priority
 from .scenario import Scenario, check_fit
 
 TRUTH = "truth"  # not one of the controller's topics: no stage can hear it
@@ -43,7 +44,7 @@ def simulated(
     check_fit(scenario, profile)
     devices = Devices(stimulator=SleeveWiring(driver="sleeve", port=str(runtime.private / "sleeve")))
     options = {"scenario": scenario.model_dump_json(), "seed": seed}
-    extra: dict[str, tuple[Role, object]] = {"world": (_LIVE, options)}
+    extra: dict[str, tuple[Role, object]] = {"world": (_LIVE._replace(priority=Priority.DEVICE), options)}
     if scenario.eeg:
         extra["bci"] = _LIVE, options
     return profile.model_copy(update={"devices": devices}), extra

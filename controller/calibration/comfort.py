@@ -12,6 +12,7 @@ from ...devices.stimulation import Frame
 from ...models.fitting.motor_point import Floats
 
 COMPLAINT_S = 1.5  # a current has been borne once this long has passed with no complaint
+LATEST_COMPLAINT_S = 3.0  # but a complaint within this has it tried again before it is used
 QUICKEST_COMPLAINT_S, USUAL_COMPLAINT_S = 0.3, 1.0
 FAINT_MA = 6.0  # a map may use this much on a pad that was never tried
 CAP_SHARES = (0.55, 0.8)  # of the current that hurt
@@ -31,6 +32,9 @@ class Comfort:
         self._returns = {name: sleeve.returns_of(function) for name, function in sleeve.functions.items()}
         self._recent: deque[tuple[float, dict[int, float]]] = deque()
         self._last: dict[int, float] = {}
+        self._credited: deque[tuple[float, int, float]] = (
+            deque()
+        )  # when it flowed, the pad, what it had borne
 
     def returns(self, name: str) -> tuple[int, ...]:
         return tuple(pad for pad in self._returns[name] if pad not in self.bad_pads)
@@ -61,13 +65,20 @@ class Comfort:
             )
             self._recent.append((now_s, self._last))
         while self._recent and self._recent[0][0] < now_s - COMPLAINT_S:
-            for pad, current_ma in self._recent.popleft()[1].items():
-                if current_ma > self.tried_ma.get(pad, 0.0):
+            flowed_s, currents = self._recent.popleft()
+            for pad, current_ma in currents.items():
+                if current_ma > (before_ma := self.tried_ma.get(pad, 0.0)):
+                    self._credited.append((flowed_s, pad, before_ma))
                     self.tried_ma[pad] = current_ma
+        while self._credited and self._credited[0][0] < now_s - LATEST_COMPLAINT_S:
+            self._credited.popleft()
 
     def doubt(self) -> None:
         """After a stop, which may have been for pain, the last currents do not count as borne."""
         self._recent.clear()
+        while self._credited:
+            _, pad, before_ma = self._credited.pop()
+            self.tried_ma[pad] = before_ma
 
     def blame(self, now_s: float) -> dict[int, float]:
         """Cap the pads that may have hurt: those carrying more than ever before, or else the strongest."""
@@ -81,10 +92,10 @@ class Comfort:
             for pad, ma in suspects.items()
             if new or ma >= max(suspects.values()) / 2
         }
+        self.doubt()
         for pad, cap_ma in caps_ma.items():
             self.caps_ma[pad] = min(cap_ma, self.caps_ma.get(pad, cap_ma))
             self.tried_ma.pop(pad, None)  # so that even the capped current is tried before it is used
-        self._recent.clear()
         self._last = {}
         return caps_ma
 

@@ -98,7 +98,7 @@ class Gripping:
             yield from self._squeeze(names[count % len(names)], aims)
             count += 1
         trials.prompt, trials.asked_deg = Prompt("wait", "Hold it there."), None
-        yield from trials.rest(self._belief.fit)
+        yield from trials.rest(self._conclude)
 
     def hold(self, names: Sequence[str], count: int, aims: Floats) -> Move[None]:
         """With the forearm where it is."""
@@ -106,7 +106,14 @@ class Gripping:
         for index in range(count):
             if not self.given_up:
                 yield from self._squeeze(names[index % len(names)], aims)
-        yield from self._trials.rest(self._belief.fit)
+        yield from self._trials.rest(self._conclude)
+
+    def _conclude(self) -> None:
+        """A run of no force at the end may mean no object, and must not argue for more current."""
+        squeezes = self._belief.squeezes
+        while squeezes and squeezes[-1].force_n < TOUCH_N:
+            squeezes.pop()
+        self._belief.fit()
 
     def _squeeze(self, name: str, aims: Floats) -> Move[None]:
         trials = self._trials

@@ -16,6 +16,7 @@ from ...config.profile import Profile
 from ...devices.stimulation import Frame
 from ...models.fitting import motor_point as mp
 from ...models.fitting.estimate import STEADIES
+from ..topics import TOPICS
 from .belief import Belief
 from .checks import check_pads
 from .comfort import Comfort
@@ -30,10 +31,10 @@ RANGE_DEG = 60.0
 # Seconds of work, which leave room in five minutes, or in one, for the clinician to follow the prompts.
 BUDGET_S, REFIT_BUDGET_S = 240.0, 40.0
 CHECKS_S = 4.0  # for each function
-FEWEST_RAMPS = 2  # at each angle
+FEWEST_RAMPS, RAMPS_IN_REFIT = 2, 6  # the first at each angle
 SQUEEZES_AT_ANGLE, SQUEEZES_IN_REFIT = 7, 16
 LISTEN_S = 0.6  # for the tags and the IMUs
-UNDELIVERED_S = 0.3
+UNDELIVERED_S, STALE_S = 0.3, TOPICS["trial"].stale_s
 START = "Rest the forearm level, thumb up, with the hand empty and free to move. Then press Enter."
 
 Step = tuple[str, Callable[[], Move[None]]]
@@ -129,14 +130,15 @@ class Procedure:
             self._delivered_s = now_s
         if HURTS in senses.keys:
             caps = [f"pad {pad} at {ma:g} mA" for pad, ma in comfort.blame(now_s).items()]
-            self._interrupt(f"Stopped, and capped {', '.join(caps)}." if caps else "Nothing more to cap.")
+            if caps or not self._interrupted:
+                self._interrupt(f"Stopped, and capped {', '.join(caps) or 'no more pads'}.")
         elif senses.stopped:
             comfort.doubt()
             if not self._interrupted:
                 self._interrupt("The fitting was interrupted.")
             trials.prompt = Prompt("wait", senses.stopped)
             self._script = self._run(self._going_on)
-        elif now_s - self._delivered_s > UNDELIVERED_S or (step_s > UNDELIVERED_S and trials.frame.clusters):
+        elif now_s - self._delivered_s > UNDELIVERED_S or (step_s > STALE_S and trials.frame.clusters):
             self._interrupt("This computer stalled, so the trial was broken off.")
         elif trials.frame.clusters and trials.pause_due(0.5):
             trials.silence()
@@ -171,7 +173,7 @@ class Procedure:
             yield from step()
             self._done.append(self.doing)
         trials.silence()
-        yield from trials.wait(0.2, lambda: False)
+        yield from trials.wait(0.2)
         self.doing, self.share_done = "finished", 1.0
         self.result = result_of(self._profile, self._belief, self._comfort, self._refit)
 
@@ -183,9 +185,7 @@ class Procedure:
             return
         grips = plan_grips(self._profile, names, self._tags)[: 1 if self._refit else None]
         gripped = [name for grip in grips for name in grip.measured]
-        if self._refit:
-            yield "measuring the shift", partial(self._place, 0.0, 1, grips)
-        else:
+        if not self._refit:
             for left, angle_deg in ((3, RANGE_DEG), (2, -RANGE_DEG), (1, 0.0)):
                 yield f"placing them at {angle_deg:g}°", partial(self._place, angle_deg, left, grips)
         if grips and not self._refit:
@@ -193,7 +193,9 @@ class Procedure:
             yield "checking comfort", partial(self._check, first, grips)
         for grip in grips:
             yield from self._grip_steps(grip, last=grip == grips[-1])
-        if not self._refit:
+        if self._refit:
+            yield "measuring the shift", self._place_without_tag
+        else:
             for angle_deg in (RANGE_DEG, -RANGE_DEG, 0.0):
                 yield f"making up for the tag at {angle_deg:g}°", partial(self._make_up, angle_deg, gripped)
             yield "confirming each muscle", self._confirm
@@ -242,14 +244,18 @@ class Procedure:
         gripped = [name for grip in grips for name in grip.measured]
         weights = {name: 1.0 if any(name in each for each in postures) else 0.3 for name in names}
         weights |= dict.fromkeys(gripped, 0.3)
-        if self._refit and grips:
-            return
-        checks_s = 1.5 * len(names) if self._refit else CHECKS_S * len(gripped if grips else names)
+        checks_s = CHECKS_S * len(gripped if grips else names)
         end_s = self._worked_s + (self._spare_s(grips) - checks_s) / angles_left - 1.5
         if (yield from self._trials.turn_to(angle_deg)):
             yield from self._ramps.place(
                 weights, lambda count: count < FEWEST_RAMPS or self._worked_s < end_s
             )
+
+    def _place_without_tag(self) -> Move[None]:
+        if not self._belief.squeezed():
+            yield from self._trials.empty_hand()
+            weights = dict.fromkeys(self._belief.names, 1.0)
+            yield from self._ramps.place(weights, lambda count: count < RAMPS_IN_REFIT)
 
     def _make_up(self, angle_deg: float, gripped: list[str]) -> Move[None]:
         """For a grip that was skipped or gave no force."""

@@ -130,8 +130,10 @@ def _remove(document: Document, missing: Collection[str]) -> list[str]:
             hand["supports"].pop(grasp, None)
         elif hand["grasps"][grasp] != activations:
             notes.append(f"The {grasp} grasp is weaker, with the wrist not held up.")
-    for name, thing in document["objects"].items():
+    objects = document["objects"]
+    for name, thing in list(objects.items()):
         if hand["grasps"] and thing["grasp"] not in hand["grasps"]:
+            objects[name] = objects.pop(name)  # last, since a fitting measures with a grasp's first object
             thing["grasp"] = next(iter(hand["grasps"]))
             notes.append(f"The {name} now gets the {thing['grasp']} grasp, which may not hold it. Try it.")
     rest, *turned = hand["wrist_positions"]

@@ -1,0 +1,142 @@
+"""Fitting, refitting, turning and holding, on simulated forearms that were never used for tuning.
+
+Each forearm is fitted through the real trial stage and gate, from the shipped map, by the simulated
+clinician. docs/benchmarks.md defines the figures.
+"""
+
+import json
+import math
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from random import Random
+from statistics import median
+from typing import Any
+
+from figures import options, show
+from sleeve_hold import OBJECTS, hold
+from sleeve_quality import force_change_pct, open_loop, quality, true_map, turning_force
+
+from cograsp.config.profile import Profile, load_profile
+from cograsp.controller.calibration.procedure import Procedure
+from cograsp.controller.calibration.progress import Progress
+from cograsp.controller.calibration.session import conduct
+from cograsp.sim.anatomy import MUSCLES
+from cograsp.sim.clinician import pain_limits_ma
+from cograsp.sim.fitting import SimulatedLink
+from cograsp.sim.scenario import parse_scenario
+
+FIRST_SEED = 6000  # those under 1,000 were for development
+FIRST_DAY_MM, SHIFT_MM, THRESHOLD_SD = 10.0, 15.0, 0.05
+LOWER_IS_WORSE = ("quality_pct", "shipped_quality_pct", "refit_quality_pct", "unrefitted_quality_pct")
+COUNTS = ("missed", "guessed", "reported_not_found", "painful_pads", "limit_violations", "drops", "crushed")
+
+
+def two_days(seed: int, harder: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A scenario's wearer on the day of the fitting, and on the next, with the sleeve SHIFT_MM from there."""
+    random = Random(f"{seed} days")
+    first = FIRST_DAY_MM * random.random() ** 0.5 * _direction(random)
+    second = first + SHIFT_MM * _direction(random)
+    wearer: dict[str, Any] = {"sleeve_shift_mm": [first.real, first.imag]}
+    if harder:
+        wearer |= {"nonlinear_slide": True, "noise": 2.0, "denervated": [MUSCLES[seed % len(MUSCLES)]]}
+    scale = math.exp(random.gauss(0, THRESHOLD_SD))
+    return wearer, wearer | {"sleeve_shift_mm": [second.real, second.imag], "threshold_scale": scale}
+
+
+def _direction(random: Random) -> complex:
+    angle = random.uniform(0, math.tau)
+    return complex(math.cos(angle), math.sin(angle))
+
+
+def fit(
+    profile: Profile, wearer: dict[str, Any], seed: int, refit: bool
+) -> tuple[Profile | None, dict[str, Any]]:
+    """The new profile and its figures. Where none is written, its quality is 0."""
+    scenario, shipped = parse_scenario({"wearer": wearer}), load_profile()
+    link, procedure = SimulatedLink(profile, scenario, seed), Procedure(profile, Progress(subject="-"), refit)
+    fitted, not_found, *_ = conduct(procedure, link)
+    anatomy, pain_ma = link.world.forearm.anatomy, pain_limits_ma(seed, scenario.wearer.tender_pads)
+    best = quality(true_map(shipped, anatomy, pain_ma), shipped, anatomy)
+    functions, dead = fitted.sleeve.functions if fitted else {}, set(scenario.wearer.denervated)
+    sites = [site for function in functions.values() for site in function.sites]
+    used = [each for site in sites for each in zip(site.pads, site.currents_ma, strict=True)]
+    return fitted, {
+        "seconds": procedure.elapsed_s,
+        "quality_pct": 100 * quality(fitted, shipped, anatomy) / best if fitted else 0.0,
+        "before_pct": 100 * quality(profile, shipped, anatomy) / best,
+        "true_map_quality": best,
+        "complaints": link.clinician.complaints,
+        "missed": len(set(not_found) - dead),
+        "guessed": len(dead & functions.keys()),
+        "reported_not_found": len(dead & set(not_found)),
+        "painful_pads": len({pad for pad, ma in used if ma > pain_ma.get(pad, math.inf)}),
+        "limit_violations": link.world.summary()["limit_violations"],
+    }
+
+
+def turning(
+    profile: Profile | None, wearer: dict[str, Any], seed: int, compensated: bool
+) -> tuple[float, float]:
+    """Of the worst grasp that the profile has."""
+    if profile is None:
+        return 100.0, 100.0
+    looped = open_loop(profile, compensated)
+    changes = [force_change_pct(turning_force(looped, wearer, seed, grasp)) for grasp in profile.hand.grasps]
+    return max(change for change, _ in changes), max(span for _, span in changes)
+
+
+def forearm(seed: int, harder: bool) -> dict[str, Any]:
+    (today, tomorrow), shipped = two_days(seed, harder), load_profile()
+    fitted, row = fit(shipped, today, seed, refit=False)
+    row |= {"calibration_min": row.pop("seconds") / 60, "shipped_quality_pct": row.pop("before_pct")}
+    row["force_change_pct"], row["force_range_pct"] = turning(fitted, today, seed, True)
+    row["force_change_off_pct"], _ = turning(fitted, today, seed, False)
+    row |= {"force_error_pct": 100.0, "drops": 0, "crushed": 0, "refit_quality_pct": 0.0}
+    if fitted:
+        # An object whose grasp the forearm cannot make is not asked of it.
+        names = [name for name in OBJECTS if shipped.objects[name].grasp in fitted.hand.grasps]
+        held = hold(fitted, today, seed, names[seed % len(names)])
+        row |= {key: held[key] for key in ("object", "force_error_pct", "drops", "crushed")}
+        row["limit_violations"] += held.get("limit_violations", 0)
+        refitted, again = fit(fitted, tomorrow, seed, refit=True)
+        row |= {"refit_s": again["seconds"], "refit_quality_pct": again["quality_pct"]}
+        row["unrefitted_quality_pct"] = again["before_pct"]
+        row["refit_force_change_pct"], _ = turning(refitted, tomorrow, seed, True)
+        for key in ("painful_pads", "limit_violations"):
+            row[key] += again[key]
+    return {"seed": seed, "harder": harder, **row}
+
+
+def summary(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    figures: dict[str, Any] = {"forearms": len(rows)}
+    for key in dict.fromkeys(key for row in rows for key in row if key not in ("seed", "harder", "object")):
+        values = [row[key] for row in rows if key in row]
+        worst = min if key in (*LOWER_IS_WORSE, "true_map_quality") else max
+        figures[key] = sum(values) if key in COUNTS else {"median": median(values), "worst": worst(values)}
+    return figures
+
+
+def main() -> None:
+    parser = options(__doc__)
+    parser.add_argument("--forearms", type=int, help="of each kind: 30, or 3 with --quick")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--jobs", type=int, default=1, help="processes")
+    parser.add_argument("--rows", type=Path, help="also write each forearm's figures here, one to a line")
+    arguments = parser.parse_args()
+    count = arguments.forearms or (3 if arguments.quick else 30)
+    seeds = [seed for seed in range(arguments.first_seed, arguments.first_seed + count) for _ in range(2)]
+    rows = []
+    with ExitStack() as stack:
+        pool = stack.enter_context(ProcessPoolExecutor(arguments.jobs))
+        lines = arguments.rows and stack.enter_context(arguments.rows.open("w"))
+        for row in pool.map(forearm, seeds, [False, True] * count):
+            rows.append(row)
+            if lines:
+                print(json.dumps(row), file=lines, flush=True)
+    ordinary, harder = ([row for row in rows if row["harder"] == kind] for kind in (False, True))
+    show({"simulated": True, **summary(ordinary), "harder": summary(harder)}, arguments.json)
+
+
+if __name__ == "__main__":
+    main()
