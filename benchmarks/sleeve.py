@@ -77,21 +77,24 @@ def fit(
 
 def turning(
     profile: Profile | None, wearer: dict[str, Any], seed: int, compensated: bool
-) -> tuple[float, float]:
-    """Of the worst grasp that the profile has."""
+) -> dict[str, float]:
+    """The change and range of the worst grasp that the profile has, and each grasp's change."""
     if profile is None:
-        return 100.0, 100.0
+        return {"change": 100.0, "range": 100.0}
     looped = open_loop(profile, compensated)
-    changes = [force_change_pct(turning_force(looped, wearer, seed, grasp)) for grasp in profile.hand.grasps]
-    return max(change for change, _ in changes), max(span for _, span in changes)
+    grasps = {
+        name: force_change_pct(turning_force(looped, wearer, seed, name)) for name in profile.hand.grasps
+    }
+    changes, ranges = zip(*grasps.values(), strict=True)
+    return {"change": max(changes), "range": max(ranges), **dict(zip(grasps, changes, strict=True))}
 
 
 def forearm(seed: int, harder: bool) -> dict[str, Any]:
     (today, tomorrow), shipped = two_days(seed, harder), load_profile()
     fitted, row = fit(shipped, today, seed, refit=False)
     row |= {"calibration_min": row.pop("seconds") / 60, "shipped_quality_pct": row.pop("before_pct")}
-    row["force_change_pct"], row["force_range_pct"] = turning(fitted, today, seed, True)
-    row["force_change_off_pct"], _ = turning(fitted, today, seed, False)
+    for suffix, compensated in (("_pct", True), ("_off_pct", False)):
+        row |= {f"force_{key}{suffix}": pct for key, pct in turning(fitted, today, seed, compensated).items()}
     row |= {"force_error_pct": 100.0, "drops": 0, "crushed": 0, "refit_quality_pct": 0.0}
     if fitted:
         # An object whose grasp the forearm cannot make is not asked of it.
@@ -102,7 +105,7 @@ def forearm(seed: int, harder: bool) -> dict[str, Any]:
         refitted, again = fit(fitted, tomorrow, seed, refit=True)
         row |= {"refit_s": again["seconds"], "refit_quality_pct": again["quality_pct"]}
         row["unrefitted_quality_pct"] = again["before_pct"]
-        row["refit_force_change_pct"], _ = turning(refitted, tomorrow, seed, True)
+        row["refit_force_change_pct"] = turning(refitted, tomorrow, seed, True)["change"]
         for key in ("painful_pads", "limit_violations"):
             row[key] += again[key]
     return {"seed": seed, "harder": harder, **row}

@@ -1,6 +1,5 @@
 """What a fitting believes of the arm: the observations, the estimate from them, and the map that follows."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 
@@ -81,11 +80,5 @@ class Belief:
 
     def sightings(self, name: str) -> int:
         """Those that agree with the estimate. A grip that needs the function counts as one."""
-        point = self.point(name)
-        drives = [
-            each.current_ma * mp.drive_per_ma(point, each.pronation_deg)[each.pad - 1]
-            for each in self.twitches
-            if each.moved == name
-        ]
-        seen = sum(abs(math.log(drive) - point[mp.VISIBLE]) < AGREES for drive in drives)
-        return int(seen) + (name in self.squeezed() and name not in STEADIES)
+        seen = mp.agreeing(self.point(name), name, self.twitches, AGREES)
+        return seen + (name in self.squeezed() and name not in STEADIES)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ...models.fitting import motor_point as mp
+from ...models.fitting.clusters import share_out
 from ...models.fitting.observations import Twitch
 from ...models.fitting.search import AGAIN, FIRST, Choice, Search
 from .belief import Belief
@@ -56,7 +57,7 @@ class Ramps:
             low_ma = 0.9 * best.low_ma
             if not refit and not any(twitch.moved for twitch in belief.twitches):
                 low_ma = min(low_ma, FIRST_MA)
-            if twitch := (yield from trials.twitch(best.function, best.pad + 1, low_ma, best.high_ma)):
+            if twitch := (yield from trials.twitch(best.function, best.pad + 1, low_ma, best.high_ma, {})):
                 belief.twitches.append(twitch)
                 search.observe(twitch)
             yield from trials.rest(choose)
@@ -80,8 +81,14 @@ class Ramps:
 
         yield from trials.rest(choose)
         while (best := chosen[0]) and best.moved:
-            high_ma = min(ABOVE * best.current_ma, self._comfort.allowed_ma()[best.pad - 1])
-            if twitch := (yield from trials.twitch(best.moved, best.pad, BELOW * best.current_ma, high_ma)):
+            allowed_ma, shares = self._comfort.allowed_ma(), best.shares
+            high_ma = min(
+                ABOVE * best.current_ma,
+                self._comfort.total_ma(best.moved) / sum(shares.values()),
+                *(allowed_ma[pad - 1] / share for pad, share in shares.items()),
+            )
+            ramp = trials.twitch(best.moved, best.pad, BELOW * best.current_ma, high_ma, best.helpers)
+            if twitch := (yield from ramp):
                 belief.twitches.append(twitch)
             count += 1
             yield from trials.rest(choose)
@@ -98,12 +105,33 @@ class Ramps:
             for row, pad in np.argwhere(usable).tolist()
             if belief.names[row] in weights
         ]
+        options += [
+            shared
+            for row, name in enumerate(belief.names)
+            if name in weights and not usable[row].any() and (shared := self._shared_ramp(name))
+        ]
         if not options:
             return None
         aims = np.vstack([math.sqrt(weight) * belief.aims(name) for name, weight in weights.items()])
         # Of two that teach as much, the weaker is quicker and less likely to hurt.
         worths = belief.estimate.twitch_worths(options, aims) / [1 + each.current_ma / 20 for each in options]
         return options[int(worths.argmax())] if worths.max() > LEAST_WORTH else None
+
+    def _shared_ramp(self, name: str) -> Twitch | None:
+        """For a muscle that no pad may reach alone, such as one under a capped pad."""
+        comfort, angle_deg = self._comfort, self._trials.pronation_deg
+        own, others = self._belief.reach(name, angle_deg)
+        visible = math.exp(self._belief.point(name)[mp.VISIBLE])
+        currents_ma = share_out(own, others, ABOVE * visible, comfort.allowed_ma(), comfort.total_ma(name))
+        if currents_ma @ own < 1.1 * visible:
+            return None
+        pad = int(currents_ma.argmax())
+        shares = np.floor(100 * currents_ma / currents_ma[pad]) / 100
+        helpers = {each + 1: float(shares[each]) for each in np.flatnonzero(shares).tolist() if each != pad}
+        current_ma = visible / (shares @ own)
+        return Twitch(
+            pad=pad + 1, pronation_deg=angle_deg, current_ma=current_ma, moved=name, helpers=helpers
+        )
 
 
 def _is_placed(search: Search, name: str) -> bool:

@@ -151,8 +151,10 @@ class Trials:
             yield
         self._send(currents)
 
-    def twitch(self, name: str, pad: int, low_ma: float, high_ma: float) -> Move[Twitch | None]:
-        """Ramp one pad until something moves, then fall silent."""
+    def twitch(
+        self, name: str, pad: int, low_ma: float, high_ma: float, helpers: Mapping[int, float]
+    ) -> Move[Twitch | None]:
+        """Ramp a pad, and any helpers with it, until something moves, then fall silent."""
         self.prompt = WATCH
         yield from self.wait(0 if self.still else 2.0, lambda: self.still)
         began_s, began_deg, measured = self.now_s, self.pronation_deg, self.senses.pronation_deg is not None
@@ -164,7 +166,8 @@ class Trials:
             current_ma = min(current_ma + min(rise, self._most_ma_per_s) * (self.now_s - before_s), high_ma)
             topped_s = min(topped_s, self.now_s) if current_ma == high_ma else topped_s
             ramp.append((self.now_s, current_ma))
-            self._send({name: {pad: current_ma}} if self.now_s < topped_s + HOLD_S else {})
+            currents = {each: share * current_ma for each, share in {pad: 1.0, **helpers}.items()}
+            self._send({name: currents} if self.now_s < topped_s + HOLD_S else {})
             yield
             turn_deg = self.pronation_deg - began_deg if measured else 0.0
             keys = [key for key in self.senses.keys if key in self._sleeve.functions]
@@ -177,7 +180,11 @@ class Trials:
         if current_ma <= 0:
             return None
         return Twitch(
-            pad=pad, pronation_deg=round(began_deg, 1), current_ma=round(current_ma, 3), moved=moved
+            pad=pad,
+            pronation_deg=round(began_deg, 1),
+            current_ma=round(current_ma, 3),
+            moved=moved,
+            helpers=dict(helpers),
         )
 
     def check(self, name: str, pad: int, current_ma: float) -> Move[None]:

@@ -167,13 +167,17 @@ class Estimate:
     def _twitch_rows(self, twitches: Sequence[Twitch]) -> Rows:
         """One for each function in each: it moved at that current, or had not moved by then."""
         count = len(self.names)
-        pads = np.repeat([each.pad - 1 for each in twitches], count)[:, None]
+        most = max(len(each.shares) for each in twitches)
+        pads, currents_ma = np.zeros((len(twitches), most), dtype=np.intp), np.zeros((len(twitches), most))
+        for row, each in enumerate(twitches):
+            for slot, (pad, share) in enumerate(each.shares.items()):
+                pads[row, slot], currents_ma[row, slot] = pad - 1, share * each.current_ma
+        pads, currents_ma = np.repeat(pads, count, axis=0), np.repeat(currents_ma, count, axis=0)
         angles_deg = np.repeat([each.pronation_deg for each in twitches], count)
-        currents_ma = np.repeat([each.current_ma for each in twitches], count)
         seen = np.array([each.moved == name for each in twitches for name in self.names])
 
         def misfit(local: Floats) -> Floats:
-            drive = mp.drive_per_ma(local, angles_deg, pads)[..., 0] * currents_ma
+            drive = (mp.drive_per_ma(local, angles_deg, pads) * currents_ma).sum(axis=-1)
             over = (np.log(drive) - local[..., mp.VISIBLE]) / TWITCH_SD
             return np.where(seen, over, np.maximum(over - 0.5, 0))
 

@@ -5,12 +5,14 @@ A point is a vector of SIZE numbers; config.sleeve.MotorPoint gives their meanin
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...config.base import PAD_COUNT
 from ...config.sleeve import Function, MotorPoint
+from .observations import Twitch
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -59,6 +61,18 @@ def drive_per_ma(points: Floats, pronation_deg: ArrayLike, pads: Indices = PADS)
         points[..., None, :], ring[..., None] - pads // COLUMNS, column[..., None] - pads % COLUMNS
     )
     return np.exp(spread - threshold[..., None])
+
+
+def agreeing(point: Floats, name: str, twitches: Iterable[Twitch], tolerance: float) -> int:
+    """How many of a function's twitches came within `tolerance`, in log current, of where they should."""
+    drives = [
+        each.current_ma
+        * drive_per_ma(point, each.pronation_deg, np.array([*each.shares]) - 1)
+        @ [*each.shares.values()]
+        for each in twitches
+        if each.moved == name
+    ]
+    return sum(bool(abs(math.log(drive) - point[VISIBLE]) < tolerance) for drive in drives)
 
 
 def drive_at(points: Floats, level: float) -> Floats:

@@ -4,19 +4,25 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...config.base import Name, Pad, Section
+from ...config.base import Fraction, Name, Pad, Section
 from ...config.limits import Current
 
 Degrees = Annotated[float, Field(ge=-720, le=720)]
 
 
 class Twitch(Section):
-    """One pad was ramped until something moved, or until `current_ma` with nothing moving."""
+    """A pad was ramped until something moved, or until `current_ma` with nothing moving."""
 
     pad: Pad
     pronation_deg: Degrees
     current_ma: float = Field(gt=0, le=50)
     moved: Name | None
+    helpers: dict[Pad, Fraction] = Field(default={}, max_length=15)
+    """Where no pad is enough alone: others that rose with it, each with its share of `current_ma`."""
+
+    @property
+    def shares(self) -> dict[int, float]:
+        return {self.pad: 1.0, **self.helpers}
 
 
 class Pull(Section):

@@ -93,13 +93,7 @@ class Search:
 
     def sightings(self, name: str) -> int:
         """How many of the keys for this function agree with its likeliest point."""
-        point = self.point(name)[0]
-        drives = [
-            each.current_ma * mp.drive_per_ma(point, each.pronation_deg)[each.pad - 1]
-            for each in self._twitches
-            if each.moved == name
-        ]
-        return sum(abs(math.log(drive) - point[mp.VISIBLE]) < 0.5 for drive in drives)
+        return mp.agreeing(self.point(name)[0], name, self._twitches, 0.5)
 
     def choose(self, name: str, pronation_deg: float, ceilings_ma: Floats) -> Choice:
         """The pad that should tell most, or give a first sighting, for the time that its ramp takes."""
