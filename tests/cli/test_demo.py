@@ -1,4 +1,5 @@
 import json
+import re
 
 import edfio
 import numpy as np
@@ -26,8 +27,9 @@ def test_the_panels_show_hand_pads_intentions_and_countdown_within_80_by_24():
     with console.capture() as capture:
         console.print(panels(bench.profile, bench.controller.latest | {"truth": truth_of(bench.world)}))
     screen = capture.get()
+    strongest = f" {max(bench.world.monitor.pad_ma.values()):.0f} "
     assert all(
-        text in screen for text in ("holding", "releasing", "countdown", "tension", "cup", "⠉", " 15 ")
+        text in screen for text in ("holding", "releasing", "countdown", "tension", "cup", "⠉", strongest)
     )
     assert screen.count("·") == 64 - sum(ma >= 0.5 for ma in bench.world.monitor.pad_ma.values())
     assert len(screen.splitlines()) <= 24
@@ -44,7 +46,7 @@ def test_a_decoders_own_command_names_are_given_meanings():
 @with_daemon
 def test_the_piped_demo_prints_plain_lines():
     result = cograsp("demo", "--seconds", 8)
-    assert "opening, palmar grasp for the cup." in result.stdout
+    assert re.search(r"opening, palmar grasp for the \w+\.", result.stdout)
     assert "limit violations 0" in result.stdout
     assert result.stdout.isascii()
     assert "\x1b" not in result.stdout

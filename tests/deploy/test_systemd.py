@@ -81,6 +81,7 @@ def test_udev_parses_the_rules_and_would_find_a_typo(tmp_path):
     assert complaints(rules.replace("KERNEL==", "KERNAL=="))
 
 
+@pytest.mark.xdist_group("daemon_a")
 def test_the_units_command_says_when_it_is_ready_alive_and_stopping(unit, manager, tmp_path):
     command = re.search(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)[1]
     command = command.replace("/etc/cograsp/profile.json", "joystick-only").replace("%S", str(tmp_path))

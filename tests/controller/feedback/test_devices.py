@@ -180,6 +180,7 @@ def is_alarm(image):
     return lit in ([True] * 12 + [False] * 12, [False] * 12 + [True] * 12)
 
 
+@pytest.mark.xdist_group("daemon_a")
 def test_the_daemon_signals_a_stop_and_its_own_death(clinic, strip, card):
     folder, firmware = clinic[0], strip.firmware
     command = [sys.executable, "-P", "-m", "cograsp", "run", folder / "p.json", "--runtime-dir", folder]
@@ -195,6 +196,7 @@ def test_the_daemon_signals_a_stop_and_its_own_death(clinic, strip, card):
     until(lambda: is_alarm(firmware.image(time.monotonic())))
 
 
+@pytest.mark.xdist_group("daemon_a")
 def test_a_clinician_sets_a_pads_currents_through_the_gate(clinic):
     folder, peaks_ma = clinic
     for attempt in range(5):  # a stall of this machine stops the fitting, and then it asks for `resume`
