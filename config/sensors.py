@@ -130,6 +130,14 @@ class NearEvent(_Event):
     """One object, or null for any."""
 
 
+class NewObjectEvent(_Event):
+    """The object at hand, and with it the grasp on offer, has only just changed."""
+
+    source = "tags"
+    kind: Literal["new_object"]
+    within_s: float = Field(default=0.7, gt=0, le=60)
+
+
 class GripEvent(_Event):
     """A tag feels the hand's grip."""
 
@@ -181,7 +189,7 @@ class CountdownEvent(_Event):
 
 
 class RecentEvent(_Event):
-    """Other events have been true lately. It is context, even if they are commands."""
+    """Other events were true lately, and ceased to be. It is context, even if they are commands."""
 
     source = "state"
     kind: Literal["recent"]
@@ -205,6 +213,7 @@ Event = Annotated[
     | FlickEvent
     | HeldEvent
     | NearEvent
+    | NewObjectEvent
     | GripEvent
     | MotionEvent
     | ReachEvent

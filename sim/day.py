@@ -44,8 +44,8 @@ class Day(Simulation):
     def live(self, tasks: int) -> Score:
         """Go on until the wearer has ended so many tasks, well or badly."""
         world = self.world
-        if isinstance(self._policy, Debounce) and not isinstance(world.bci, DebouncedBci):
-            world.bci = DebouncedBci(world.bci, self._policy)
+        if self._policy != "shared" and not isinstance(world.bci, DebouncedBci):
+            world.bci = DebouncedBci(world.bci, self._policy if isinstance(self._policy, Debounce) else Debounce())
         while world.counts["tasks"] < tasks:
             if self.now_s > tasks * LONGEST_TASK_S:
                 raise RuntimeError(f"the wearer is stuck, {world.wearer.doing}: {self.stop}")

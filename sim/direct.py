@@ -47,7 +47,7 @@ class Debounce(NamedTuple):
 
 
 class DebouncedBci:
-    """Passes on only those detections of another BCI that survive a debounce."""
+    """Passes on those detections of another BCI that survive a debounce, each as fully reliable."""
 
     def __init__(self, bci: Brain, debounce: Debounce) -> None:
         self._bci, self._debounce = bci, debounce
@@ -62,11 +62,10 @@ class DebouncedBci:
 
     def step(self, now_s: float) -> BciReading | None:
         reading = self._bci.step(now_s)
-        if reading is None or not reading.detected:
-            return reading
-        return replace(
-            reading, detected=tuple(name for name in reading.detected if self._passes(name, now_s))
-        )
+        if reading is None:
+            return None
+        passed = reading.detected and tuple(name for name in reading.detected if self._passes(name, now_s))
+        return replace(reading, detected=passed, reliability={})
 
     def _passes(self, command: str, now_s: float) -> bool:
         twice_within_s, deaf_s = self._debounce

@@ -34,6 +34,7 @@ class BciAttempts:
         self.heard_s = NEVER
         self._fitness = 1.0  # smoothed
         self._changed_s = NEVER
+        self._useless = False  # it says itself that none of its commands can be relied on
 
     def update(self, time_s: float, reading: BciReading) -> None:
         was_alive = self.alive(time_s)
@@ -45,6 +46,7 @@ class BciAttempts:
         self._ratios = {
             name: _ratio(reading, name) for name in self._attempts if name in reading.probabilities
         }
+        self._useless = bool(self._ratios) and all(reading.reliability.get(name) == 0 for name in self._ratios)
         for command, ratio in self._ratios.items():
             attempt = self._attempts[command]
             if reading.detected is None:
@@ -71,7 +73,7 @@ class BciAttempts:
 
     def alive(self, now_s: float) -> bool:
         fresh = now_s - self.heard_s <= TOPICS["bci"].stale_s
-        return fresh and self._reading.quality >= self._settings.min_quality
+        return fresh and self._reading.quality >= self._settings.min_quality and not self._useless
 
     def is_attempting(self, now_s: float) -> bool:
         return any(now_s < attempt.until_s for attempt in self._attempts.values())

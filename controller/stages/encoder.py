@@ -132,7 +132,7 @@ class Encoder(Stage):
         return Observation(self._bci.fitness, event.reliability, now_s - self._bci.heard_s)
 
     def _observe_flick(self, now_s: float, event: sensors.FlickEvent) -> Observation | None:
-        if not self._joystick.alive(now_s):
+        if not self._joystick.is_sound(now_s):  # one that is stuck must not seem to be in use
             return None
         flick = self._joystick.flick
         made_s = flick.time_s if flick.direction == event.direction else NEVER
@@ -147,6 +147,12 @@ class Encoder(Stage):
     def _observe_near(self, now_s: float, event: sensors.NearEvent) -> Observation | None:
         near = self._proximity.near(event.object)
         return near and Observation(near[0], event.reliability, now_s - near[1])
+
+    def _observe_new_object(self, now_s: float, event: sensors.NewObjectEvent) -> Observation | None:
+        if self._proximity.lost:
+            return None
+        age_s = now_s - self._proximity.changed_s
+        return Observation(SURE if age_s <= event.within_s else 1 - SURE, event.reliability, 0.0)
 
     def _observe_grip(self, now_s: float, event: sensors.GripEvent) -> Observation | None:
         if (force := self._force()) is None:

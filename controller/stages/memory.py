@@ -12,27 +12,25 @@ def is_in_state(event: StateEvent, state: str, age_s: float) -> bool:
 
 
 class _Spells:
-    """When each of the last few spells of a `recent` event's subjects was last seen."""
+    """When the last few spells of a `recent` event's subjects ended.
+
+    One that is still going on does not count: it is evidence by itself, and would count twice.
+    """
 
     def __init__(self, event: RecentEvent) -> None:
         self.event = event
         self.needs = frozenset(event.since)
         self.of = frozenset(event.of)
-        self._seen_s: deque[float] = deque(maxlen=event.times)
-        self._going: frozenset[str] = frozenset()
+        self._ended_s: deque[float] = deque(maxlen=event.times)
+        self._going = False
 
     def holds(self, now_s: float, true: set[str]) -> bool:
+        was_going, self._going = self._going, not self.of.isdisjoint(true)
         if not self.needs.isdisjoint(true):
-            self._seen_s.clear()
-            self._going = frozenset()
-            return False
-        going = self.of.intersection(true)
-        if going - self._going:
-            self._seen_s.append(now_s)
-        elif going:
-            self._seen_s[-1] = now_s
-        self._going = going
-        return len(self._seen_s) == self.event.times and now_s - self._seen_s[0] <= self.event.within_s
+            self._ended_s.clear()
+        elif was_going and not self._going:
+            self._ended_s.append(now_s)
+        return len(self._ended_s) == self.event.times and now_s - self._ended_s[0] <= self.event.within_s
 
 
 class Memory:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ...config.hand import TaggedObject
 from ...config.sensors import Tags
 from ...devices.readings import TagReading
+from ..messages import NEVER
 from ..topics import TOPICS
 
 SMOOTHING_S = 0.4
@@ -38,6 +39,7 @@ class Proximity:
         self._last: dict[str, tuple[float, float]] = {}  # each one's signal, and how often that changes
         self.missed: tuple[str, float] | None = None  # the object that fell silent at hand, and when
         self.object: str | None = None
+        self.changed_s = NEVER
 
     def update(self, time_s: float, reading: TagReading, still: bool = False) -> None:
         """`still` says that the arm is known not to be moving."""
@@ -56,12 +58,15 @@ class Proximity:
         track.margin_db += (reading.rssi_dbm - power_dbm - self._edge_db - track.margin_db) / track.weight
         variance = self._settings.scatter_db**2 * track.squared_weight / track.weight**2 + BIAS_DB**2
         track.probability = 0.5 * math.erfc(-track.margin_db / math.sqrt(2 * variance))
+        before = self.object
         if name == self.object:
             self.object = name if track.probability > GONE else None
         elif track.probability >= FOUND:
             rival = self._tracks.get(self.object or "")
             if rival is None or track.margin_db > rival.margin_db + SWITCH_DB:
                 self.object = name
+        if self.object != before:
+            self.changed_s = time_s
         if self.missed and (self.object or name == self.missed[0]):
             self.missed = None
 
