@@ -55,7 +55,7 @@ class Encoder(Stage):
             time_s, reading = message.origin_s, message.body
             if message.topic == "imu" and worn.imus:
                 self._arm.update(time_s, reading)
-                self._reach.update(time_s, reading)
+                self._reach.update(time_s, reading, self._arm.moved_s)
             elif message.topic == "joystick" and worn.joystick:
                 self._joystick.update(time_s, reading.forward, reading.up)
             elif message.topic == "tag" and worn.tags:

@@ -9,6 +9,7 @@ from ..topics import TOPICS
 
 STILL_SHARE = 0.5  # of `moving_dps`: a reach begins and ends more slowly than its middle
 PAUSE_S = 0.2  # the arm slows for less than this when it only turns round
+CREEP_S = 0.5  # what stays slow for this long is a tremor or a biased gyroscope, not the end of a reach
 
 
 class Reach:
@@ -17,22 +18,23 @@ class Reach:
     def __init__(self, settings: Imus) -> None:
         self._still_dps = STILL_SHARE * settings.moving_dps
         self._turned = (0.0, 0.0, 0.0)
-        self._moved_s = NEVER
+        self._began_s = self._turning_s = NEVER
         self._last = ImuReading(NEVER, "elbow", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
         self.heard_s = NEVER
 
-    def update(self, time_s: float, reading: ImuReading) -> None:
-        """The wrist end also turns when we stimulate, so only the elbow end is heeded."""
-        if reading.site != "elbow":
+    def update(self, time_s: float, reading: ImuReading, moved_s: float) -> None:
+        """`moved_s` is when the arm last counted as moving."""
+        if reading.site != "elbow":  # the wrist end also turns when we stimulate
             return
         if math.hypot(*reading.gyro_dps) > self._still_dps:
             if reading.gyro_dps == self._last.gyro_dps and reading.accel_g == self._last.accel_g:
                 return  # stuck: a sensor that is turning never repeats itself
             step_s = min(max(time_s - self.heard_s, 0.0), TOPICS["imu"].stale_s)
             (x, y, z), (x_dps, y_dps, z_dps) = self._turned, reading.gyro_dps
-            self._turned, self._moved_s = (x + x_dps * step_s, y + y_dps * step_s, z + z_dps * step_s), time_s
-        elif time_s - self._moved_s > PAUSE_S:
-            self._turned = (0.0, 0.0, 0.0)
+            self._turned = x + x_dps * step_s, y + y_dps * step_s, z + z_dps * step_s
+            self._turning_s = time_s
+        if time_s - self._turning_s > PAUSE_S or time_s - max(moved_s, self._began_s) > CREEP_S:
+            self._turned, self._began_s = (0.0, 0.0, 0.0), time_s
         self._last, self.heard_s = reading, time_s
 
     def turned_deg(self, now_s: float) -> float | None:
