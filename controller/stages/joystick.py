@@ -28,7 +28,7 @@ class JoystickGestures:
         self._peak = 0j
         self._centred = False  # an excursion whose start was not seen is no flick
         self._held: tuple[str, float] | None = None
-        self._position = 0j
+        self._position: complex | None = None
         self._changed_s = self._centred_s = NEVER
         self.heard_s = NEVER
         self.flick = Flick("", NEVER, 0.0)
