@@ -45,7 +45,9 @@ class Day(Simulation):
         """Go on until the wearer has ended so many tasks, well or badly."""
         world = self.world
         if self._policy != "shared" and not isinstance(world.bci, DebouncedBci):
-            world.bci = DebouncedBci(world.bci, self._policy if isinstance(self._policy, Debounce) else Debounce())
+            world.bci = DebouncedBci(
+                world.bci, self._policy if isinstance(self._policy, Debounce) else Debounce()
+            )
         while world.counts["tasks"] < tasks:
             if self.now_s > tasks * LONGEST_TASK_S:
                 raise RuntimeError(f"the wearer is stuck, {world.wearer.doing}: {self.stop}")

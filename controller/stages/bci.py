@@ -46,7 +46,9 @@ class BciAttempts:
         self._ratios = {
             name: _ratio(reading, name) for name in self._attempts if name in reading.probabilities
         }
-        self._useless = bool(self._ratios) and all(reading.reliability.get(name) == 0 for name in self._ratios)
+        self._useless = bool(self._ratios) and all(
+            reading.reliability.get(name) == 0 for name in self._ratios
+        )
         for command, ratio in self._ratios.items():
             attempt = self._attempts[command]
             if reading.detected is None:
@@ -87,14 +89,14 @@ class BciAttempts:
         return self._reading.quality * (1 - self._reading.tiredness)
 
     def observe(self, now_s: float, command: str, reliability: float) -> Observation | None:
-        if command not in self._ratios:
-            return None
         attempt = self._attempts[command]
         reliability *= self._reading.reliability.get(command, 1.0)
         if now_s < attempt.until_s and reliability > 0:
             ratio, age_s, episode = attempt.ratio, now_s - attempt.began_s, attempt.episode
-        else:
+        elif command in self._ratios:
             ratio, age_s, episode = min(max(self._ratios[command], QUIET_RATIO), 1.0), now_s - self.heard_s, 0
+        else:
+            return None
         return Observation(ratio / (1 + ratio), reliability, age_s, episode)
 
 

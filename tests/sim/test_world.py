@@ -57,7 +57,11 @@ def test_a_muscle_answers_late_tires_and_recovers():
 @pytest.mark.parametrize(
     ("changes", "at", "count"),
     [
-        ({"objects": {"paper_cup": {"effort": 1.0, "max_force_n": None}}}, "paper_cup", "crushed"),
+        (
+            {"objects": {"paper_cup": {"effort": 1.0, "max_force_n": None, "grip_n": None}}},
+            "paper_cup",
+            "crushed",
+        ),
         ({}, "cup", "drops"),
     ],
 )
