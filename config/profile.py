@@ -20,7 +20,7 @@ from .jsonfile import Document, Problem
 from .limits import Limits
 from .machine import Machine
 from .network import Network
-from .sensors import BciEvent, Event, HeldEvent, NearEvent, Sensors, StateEvent
+from .sensors import BciEvent, Event, HeldEvent, NearEvent, Sensors, StateEvent, memory_problems
 from .sleeve import Sleeve
 
 FORMAT_VERSION = 1
@@ -206,6 +206,8 @@ def _event_problems(profile: Profile) -> Iterator[Problem]:
     used = {*nodes, profile.sensors.bci and profile.sensors.bci.locked_by}
     for each in profile.machine.transitions.values():
         used.update(each.when, each.unless, each.cancel)
+    used.update(name for event in profile.events.values() for name in event.draws_on)
+    yield from memory_problems(profile.events)
     commands: dict[str, str] = {}
     for name, event in profile.events.items():
         if name in profile.network.intentions:

@@ -37,7 +37,7 @@ class Memory:
     def __init__(self, events: Mapping[str, Event]) -> None:
         self._recent = {name: _Spells(each) for name, each in events.items() if isinstance(each, RecentEvent)}
         self._countdowns = {name: each for name, each in events.items() if isinstance(each, CountdownEvent)}
-        named = {name for each in events.values() for name in each.draws_on if name in events}
+        named = {name for each in events.values() for name in each.draws_on}
         self._states = {name: each for name in named if isinstance(each := events[name], StateEvent)}
         self._sensed = {name: events[name].is_command for name in named if events[name].source != "state"}
         self._decisions: int | None = None
