@@ -11,7 +11,7 @@ from rich.text import Text
 
 from ..config.profile import Profile
 from ..controller.faults import explain
-from ..controller.messages import Action, Intent, Stop
+from ..controller.messages import Action, Drive, Intent, Stop
 from ..sim.demo import Latest
 from ..sim.launch import TRUTH, Truth
 from .hand_picture import hand_picture
@@ -43,7 +43,7 @@ class _PlainLines:
             parts.append(f"{action.grasp} grasp" + (f" for the {action.object}" if action.object else ""))
         if action.next and action.next.cancellable:
             parts.append(f"{action.next.state} in {action.next.total_s:g} s unless cancelled")
-        told = _told(action, latest["stop"])
+        told = _told(latest["drive"], latest["stop"])
         line = " ".join(told if latest["stop"].stopped else [", ".join(parts) + ".", *told])
         if line != self._last:
             self._last = line
@@ -66,7 +66,7 @@ def panels(profile: Profile, latest: Latest) -> RenderableType:
     )
     counts = ("grasps", "releases", "drops", "limit_violations")
     totals = "   ".join(f"{name.replace('_', ' ')} {truth.counts[name]}" for name in counts)
-    told = Text(" ".join(_told(action, latest["stop"])), "bold red" if latest["stop"].cause else "yellow")
+    told = Text(" ".join(_told(latest["drive"], latest["stop"])), "bold red" if latest["stop"].cause else "yellow")
     return Group(grid, Text(f" {truth.time_s:5.1f} s   {totals}"), told)
 
 
@@ -132,8 +132,8 @@ def _bar(label: str, share: float, colour: str, value: str = "") -> Text:
     )
 
 
-def _told(action: Action, stop: Stop) -> list[str]:
+def _told(drive: Drive, stop: Stop) -> list[str]:
     hard = (
         [explain(stop.cause, stop.detail)] if stop.cause else [f"Waiting for {stop.detail}."] * stop.stopped
     )
-    return hard + [explain(name) for name in action.context.soft_faults]
+    return hard + [explain(name) for name in drive.context.soft_faults]

@@ -18,7 +18,7 @@ from ..controller.topics import InvalidMessage, decode
 from .launch import TRUTH, decode_truth
 from .scenario import Scenario, parse_scenario
 
-WATCHED = ("intent", "action", "stop", TRUTH)
+WATCHED = ("intent", "action", "drive", "stop", TRUTH)
 LOOK_S = 0.08
 BCI_MEANINGS = ("grasp", "open", "rotate")
 
