@@ -35,6 +35,7 @@ def pad_map(
     """A ring to a line. A function's key stands on the pad nearest to its muscle."""
     keys, sleeve = function_keys(profile), profile.sleeve
     returns = {pad for function in sleeve.functions.values() for pad in sleeve.returns_of(function)}
+    capped = {*capped, *(pad for entry in profile.limits.pad_limits for pad in entry.pads)}
     marks = {_nearest(place): keys[name] for name, place in places.items()}
     lines = []
     for first in range(1, PAD_COUNT, COLUMNS):
@@ -131,10 +132,12 @@ class View:
             else "silent"
         )
         minutes, seconds = divmod(int(procedure.elapsed_s), 60)
+        bar = Table.grid(expand=True)
+        bar.add_row(ProgressBar(total=1, completed=procedure.share_done))
         complains = time.monotonic() < self._complained_s + COMPLAINT_S
         return Panel(
             Group(
-                ProgressBar(total=1, completed=procedure.share_done),
+                bar,
                 Text(f"{minutes}:{seconds:02}  {procedure.share_done:.0%}  Wrist {angle}  Output: {flowing}"),
                 columns,
                 Text('The wearer says: "That hurts!"' if complains else "", "bold red"),

@@ -1,0 +1,86 @@
+import json
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+from command_line import cograsp, refusal
+from figures import is_running
+from fitting_rig import SEED, WEARER, fitted_once
+
+from cograsp.config.errors import InputError
+from cograsp.config.profile import load_profile, save_profile
+from cograsp.controller.calibration.files import FittingFiles, read_progress
+from cograsp.controller.calibration.progress import Progress
+from cograsp.controller.client import Client
+
+
+def test_a_refit_through_the_gate_finds_the_shift_and_keeps_the_old_profile(tmp_path):
+    worn, out, scenario = tmp_path / "worn.json", tmp_path / "tried.json", tmp_path / "day.json"
+    save_profile(fitted_once()[0].result.profile, worn)
+    scenario.write_text(json.dumps({"wearer": WEARER | {"sleeve_shift_mm": [-4, 18]}}))
+    arguments = ("calibrate", worn, "--refit", "--sim", scenario, "--seed", SEED)
+    assert "is fitted to a wearer" in refusal(*arguments)
+    out.write_bytes(b'{"name": "old"}')
+    report = json.loads(cograsp(*arguments, "--out", out, "--json").stdout)
+    assert report["shift"] == pytest.approx({"rings": -9 / 22, "columns": -12 / 28}, abs=0.12)
+    assert report["seconds"] < 60
+    assert not load_profile(out).sleeve.fitted
+    assert (tmp_path / "tried.before-fit-1.json").read_bytes() == b'{"name": "old"}'
+    assert not list(tmp_path.glob("*.fitting"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [(["p24"], "fixed pads"), (["joystick-eeg", "--refit", "--sim", "daily"], "never been calibrated")],
+)
+def test_what_cannot_be_fitted_is_refused(arguments, words):
+    assert words in refusal("calibrate", *arguments)
+
+
+def test_a_cap_is_in_the_profile_before_the_fitting_ends_and_outlasts_stale_progress(tmp_path):
+    path = tmp_path / "me.json"
+    path.write_text("{}")
+    files = FittingFiles(load_profile(path), path)
+    files.begin("me", time.time())
+    files.save(Progress(subject="me", done=("a step",), caps_ma={18: 9.0}))
+    assert load_profile(path).limits.comfort_of(18) == 9
+    again = FittingFiles(load_profile(path), path)
+    assert again.begin("me", time.time()).done == ("a step",)
+    again.finish(load_profile(path))
+    assert [each.read_text() for each in tmp_path.glob("*before*")] == ["{}"]
+    files.save(Progress(subject="me", done=("a step",), caps_ma={18: 9.0}))
+    assert again.begin("me", time.time() + 4000) == Progress(subject="me", caps_ma={18: 9.0})
+
+
+def test_damaged_progress_is_named_and_restart_passes_it(tmp_path):
+    files = FittingFiles(load_profile(), tmp_path / "me.json")
+    files.progress_path.write_text('{"subject": "me", "caps_ma": {"99": 1}}')
+    with pytest.raises(InputError, match=r"caps_ma(.|\n)*--restart"):
+        files.begin("me", time.time())
+    assert files.begin("me", time.time(), restart=True) == Progress(subject="me")
+
+
+@pytest.mark.xdist_group("daemon_b")
+def test_under_the_daemon_ramps_are_saved_and_killing_the_command_ends_every_process(tmp_path):
+    def until(condition):
+        end_s = time.monotonic() + 90
+        while not condition():
+            assert time.monotonic() < end_s
+            time.sleep(0.1)
+
+    command = [sys.executable, "-P", "-m", "cograsp", "calibrate", "joystick-eeg", "--sim", "daily"]
+    command += ["--real-time", "--out", tmp_path / "me.json"]
+    saved, environment = tmp_path / "me.json.fitting", os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment
+    ) as run:
+        try:
+            until(lambda: saved.exists() and any(each.moved for each in read_progress(saved).twitches))
+            processes = Client(next(tmp_path.glob("cograsp-*"))).status()["processes"]
+        finally:
+            run.kill()
+    assert {"trial", "gate", "estop"} <= processes.keys()
+    assert "action" not in processes
+    until(lambda: not any(map(is_running, processes.values())))
