@@ -119,7 +119,7 @@ class View:
         for name, key in function_keys(self._profile).items():
             moving = min(round(60 * self._truth.muscles.get(name, 0.0)), 12) if self._truth else 0
             functions.append(f"{key} {name:<18.18}", "bold" if name in self._places else "")
-            functions.append(" found " if name in self._places else "       ", "green")
+            functions.append(" seen  " if name in self._places else "       ", "green")
             functions.append("#" * moving + "\n", "yellow")
         functions.rstrip()
         columns = Table.grid(padding=(0, 2))

@@ -26,6 +26,8 @@ class FittingFiles:
     """`profile` is the one being fitted, and `path` is where it goes."""
 
     def __init__(self, profile: Profile, path: Path) -> None:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not a regular file.")
         self._profile, self._path = profile, path
         self.progress_path = path.with_name(f"{path.name}.fitting")
         self.kept: str | None = None

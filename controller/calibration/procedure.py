@@ -33,6 +33,7 @@ BUDGET_S, REFIT_BUDGET_S = 240.0, 40.0
 CHECKS_S = 4.0  # for each function
 FEWEST_RAMPS, RAMPS_IN_REFIT = 2, 6  # the first at each angle
 SQUEEZES_AT_ANGLE, SQUEEZES_IN_REFIT = 7, 16
+SEARCH_SHARE = 0.15  # of the progress bar
 LISTEN_S = 0.6  # for the tags and the IMUs
 UNDELIVERED_S, STALE_S = 0.3, TOPICS["trial"].stale_s
 START = "Rest the forearm level, thumb up, with the hand empty and free to move. Then press Enter."
@@ -72,12 +73,17 @@ class Procedure:
         self._going_on = Prompt("confirm", START)
         self._script = self._run(self._going_on)
         self._interrupted = True
-        self.doing, self.share_done = "getting ready", 0.0
+        self.doing, self._share_done = "getting ready", 0.0
         self.result: Result | None = None
 
     @property
     def prompt(self) -> Prompt:
         return self._trials.prompt
+
+    @property
+    def share_done(self) -> float:
+        seen = {twitch.moved for twitch in self._belief.twitches} - {None}
+        return max(self._share_done, SEARCH_SHARE * len(seen) / len(self._belief.guesses))
 
     @property
     def caps_ma(self) -> dict[int, float]:
@@ -169,12 +175,12 @@ class Procedure:
             if not left:
                 break
             self.doing, step = left[0]
-            self.share_done = max(self.share_done, 1 - len(left) / len(plan) if self._belief.names else 0)
+            self._share_done = max(self._share_done, 1 - len(left) / len(plan) if self._belief.names else 0)
             yield from step()
             self._done.append(self.doing)
         trials.silence()
         yield from trials.wait(0.2)
-        self.doing, self.share_done = "finished", 1.0
+        self.doing, self._share_done = "finished", 1.0
         self.result = result_of(self._profile, self._belief, self._comfort, self._refit)
 
     def _plan(self) -> Iterator[Step]:

@@ -13,7 +13,7 @@ from . import motor_point as mp
 from .motor_point import SIZE, Floats, Indices
 from .observations import Squeeze, Twitch
 
-STEADIES = ("wrist_extension",)  # these strengthen a grip without pressing on the object
+STEADIES: tuple[str, ...] = ("wrist_extension",)  # these strengthen a grip without pressing on the object
 TOUCH_N = 1.0  # under this, the digits may not have reached the object
 TOUCH_PULL = 0.3  # by which they should have
 FLOOR_N = 2.0  # added before a force's logarithm is taken
