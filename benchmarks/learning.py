@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -27,12 +27,21 @@ from cograsp.sim.day import Day, Score, figures
 from cograsp.sim.scenario import Scenario, load_scenario, parse_scenario
 from cograsp.sim.simulation import Simulation
 
+
+class Sizes(NamedTuple):
+    rounds: int  # of cued trials
+    tasks: int  # in the day that is learnt from
+    days: int  # fresh ones
+    day_tasks: int
+
+
+FULL, QUICK = Sizes(16, 16, 9, 4), Sizes(10, 6, 3, 2)
 # What each has of their own, beside the `living` scenario's wearer.
 WEARERS: dict[str, dict[str, Any]] = {
     "default": {},
-    "swapped": {"bci": {"accuracy": 0.2}},
+    "swapped": {"bci": {"accuracy": 0.1}},
     "skilled": {"bci": {"hit_rate": 0.7, "accuracy": 0.95, "false_per_min": 1.0}},
-    "noisy": {"bci": {"false_per_min": 9.0}},
+    "default_again": {},
 }
 SHOWN = (
     "completed_pct",
@@ -44,7 +53,7 @@ SHOWN = (
     "ece_at_commands",
 )
 RESAMPLES = 1000
-_READ = tuple(f"{topic}\0".encode() for topic in TOPICS_READ)
+_READ = tuple(f"{topic}\0".encode() for topic in TOPICS_READ if topic != "stop")  # they never stop the hand
 
 
 def scenario_of(wearer: str) -> Scenario:
@@ -54,7 +63,7 @@ def scenario_of(wearer: str) -> Scenario:
 
 @contextmanager
 def recording(simulation: Simulation, path: Path) -> Iterator[None]:
-    """Only the topics that `learn` reads, which halves the benchmark's time."""
+    """Only the topics that `learn` needs, which halves the benchmark's time."""
     with closing(LogWriter(plan_log(path, simulated=True, now_s=0.0), simulation.profile)) as writer:
         simulation.controller.tap = lambda wire: (
             writer.write(simulation.now_s, wire) if wire.startswith(_READ) else None
@@ -98,27 +107,27 @@ def compared(before: list[Score], after: list[Score]) -> dict[str, Any]:
     return found
 
 
-def measure(
-    wearer: str, profile: Profile, seed: int, rounds: int, tasks: int, days: int, day_tasks: int
-) -> dict[str, Any]:
-    scenario, seeds = scenario_of(wearer), range(seed + 2, seed + 2 + days)
+def measure(wearer: str, profile: Profile, seed: int, sizes: Sizes) -> dict[str, Any]:
+    scenario, seeds = scenario_of(wearer), range(seed + 2, seed + 2 + sizes.days)
     with tempfile.TemporaryDirectory() as name:
-        logs = train(profile, scenario, seed, rounds, tasks, Path(name))
-        # It decides on the training logs alone; the fresh days only score what it would have written.
-        learnt, report = learn(logs)
+        # It decides on the training logs alone; the fresh days only score what it wrote.
+        learnt, report = learn(train(profile, scenario, seed, sizes.rounds, sizes.tasks, Path(name)))
+        found = {
+            "seed": seed,
+            "outcome": report.outcome,
+            "commands": report.contents.commands,
+            "cross_validated": msgspec.to_builtins(report.held_out),
+        }
+        if learnt == profile:  # every fresh day would be the same to the last message
+            return found
         before, fresh = [], [Path(name) / f"fresh-{each}.mcap" for each in seeds]
         for each, path in zip(seeds, fresh, strict=True):
             day = Day(profile, scenario, each)
             with recording(day, path):
-                before.append(day.live(day_tasks))
+                before.append(day.live(sizes.day_tasks))
         held_out = scored(fresh, profile, learnt)
-    after = [Day(learnt, scenario, each).live(day_tasks) for each in seeds] if report.changes else before
-    return {
-        "outcome": report.outcome,
-        "commands": report.contents.commands,
-        "held_out": held_out,
-        "closed_loop": compared(before, after),
-    }
+    after = [Day(learnt, scenario, each).live(sizes.day_tasks) for each in seeds]
+    return found | {"held_out": held_out, "closed_loop": compared(before, after)}
 
 
 def main() -> None:
@@ -129,16 +138,10 @@ def main() -> None:
     parser.add_argument("--profile", default="eeg-only")
     parser.add_argument("--wearer", action="append", choices=WEARERS)
     asked = parser.parse_args()
-    sizes = (10, 10, 2, 4) if asked.quick else (20, 24, 6, 6)
     wearers = asked.wearer or (["default", "swapped"] if asked.quick else list(WEARERS))
-    profile = load_profile(asked.profile)
-    show(
-        {
-            name: measure(name, profile, asked.seed + 100 * list(WEARERS).index(name), *sizes)
-            for name in wearers
-        },
-        asked.json,
-    )
+    profile, sizes = load_profile(asked.profile), QUICK if asked.quick else FULL
+    seeds = {name: asked.seed + 100 * place for place, name in enumerate(WEARERS)}
+    show({name: measure(name, profile, seeds[name], sizes) for name in wearers}, asked.json)
 
 
 if __name__ == "__main__":

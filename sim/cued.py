@@ -12,6 +12,7 @@ from .simulation import Simulation
 from .wearer import ATTEMPT_EVERY_S, FLICK_EVERY_S, FLICKS, THOUGHTS
 
 LISTEN_S = 1.5
+STAGES = ("estop", "encoder", "intention", "action")  # the hand is stopped, so the rest would do nothing
 
 
 class CuedTrials(Simulation):
@@ -19,7 +20,7 @@ class CuedTrials(Simulation):
 
     def __init__(self, profile: Profile, scenario: Scenario, seed: int = 0) -> None:
         wearer = scenario.wearer.model_copy(update={"works": False})
-        super().__init__(profile, scenario.model_copy(update={"wearer": wearer}), seed)
+        super().__init__(profile, scenario.model_copy(update={"wearer": wearer}), seed, stages=STAGES)
         self._seed = seed
 
     def follow(self, rounds: int, source: str | None = None) -> None:

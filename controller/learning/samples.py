@@ -37,7 +37,7 @@ class Samples:
     """Columns of equal length. Indices count along the lists of `Roles`."""
 
     ratios: Floats  # (samples, events) log likelihood ratios before the profile's reliability; NaN: missing
-    context: Floats  # the same an instant before, since a command itself turns some events true
+    context: Floats  # the same just before a command's onset, which itself turns some events true
     weight: Floats
     command: Indices  # the event that began here, or NONE for a slot
     state: Indices
@@ -209,9 +209,18 @@ class _Follower:
         for name, sample in self._given.items():
             if sample and sample.cue == FREE and name in voices:
                 sample.verdict = verdict
+                self._as_decided(sample, message.time_s - before.body.entered_s)
                 # A gesture that works without any intention was neither one of them nor a false alarm.
                 sample.counts = not set(each.when).isdisjoint(self._recorded.network.intentions)
                 self._given[name] = None
+
+    def _as_decided(self, sample: _Sample, age_s: float) -> None:
+        """A command lasts a while, and may be obeyed only once the arm has come to rest."""
+        if self._intent:
+            commands = list(self._commands.values())
+            ratios = self._ratios(self._intent, self._roles.states[sample.state], age_s)
+            ratios[commands] = sample.ratios[commands]
+            sample.ratios = ratios
 
     def _sample(self, now_s: float, before: Intent, intent: Intent, command: str | None) -> _Sample | None:
         roles, machine = self._roles, self._roles.profile.machine
