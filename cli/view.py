@@ -66,7 +66,9 @@ def panels(profile: Profile, latest: Latest) -> RenderableType:
     )
     counts = ("grasps", "releases", "drops", "limit_violations")
     totals = "   ".join(f"{name.replace('_', ' ')} {truth.counts[name]}" for name in counts)
-    told = Text(" ".join(_told(latest["drive"], latest["stop"])), "bold red" if latest["stop"].cause else "yellow")
+    told = Text(
+        " ".join(_told(latest["drive"], latest["stop"])), "bold red" if latest["stop"].cause else "yellow"
+    )
     return Group(grid, Text(f" {truth.time_s:5.1f} s   {totals}"), told)
 
 
