@@ -1,0 +1,85 @@
+"""What context and the recent past make of one and the same detection."""
+
+import pytest
+from msgspec.structs import replace
+
+from cograsp.config.profile import load_profile
+from cograsp.sim.bench import Bench
+from cograsp.sim.demo import eeg_profile
+
+
+def counts_down(bench, command):
+    bench.think(command)
+    return bool(bench.action.next and bench.action.next.cancellable)
+
+
+def carrying(profile):
+    bench = Bench(profile)
+    bench.reach("cup")
+    bench.think(bench.world.wearer.bci_commands[0])
+    bench.until_state("holding")
+    bench.run(1.1)
+    bench.do("lift")
+    bench.reach(None)
+    bench.run(0.7)
+    return bench
+
+
+@pytest.mark.parametrize("command", ["open", "switch"])
+def test_after_a_cancel_it_takes_two_attempts_to_let_go(command):
+    bench = carrying(load_profile("eeg-only") if command == "open" else eeg_profile({"switch": "switch"}))
+    assert counts_down(bench, command)
+    bench.world.arm.swing((0.04, 1.2, 0.8))
+    bench.run(2.5)
+    assert not counts_down(bench, command)
+    bench.run(2.5)
+    assert counts_down(bench, command)
+
+
+def test_the_wrong_command_lets_go_at_the_second_stop_and_not_at_the_first():
+    bench = carrying(load_profile("eeg-only"))
+    assert not counts_down(bench, "grasp")
+    bench.reach("cup")
+    bench.run(0.7)
+    assert counts_down(bench, "grasp")
+
+
+def test_an_untagged_object_takes_one_attempt_just_after_a_reach():
+    bench = Bench(load_profile("eeg-only"))
+    bench.reach("apple")
+    bench.think("grasp")
+    bench.until_state("holding")
+    assert bench.world.counts["grasps"] == 1
+
+
+@pytest.mark.parametrize("how", ["lost", "stuck", "handed over"])
+def test_the_bci_stands_back_while_the_joystick_is_in_use(how):
+    bench = Bench(load_profile())
+    bench.enter("releasing")
+    bench.flick("forward")
+    bench.until_state("holding")
+    bench.run(1.1)
+    assert not counts_down(bench, "open")
+    bench.run(0.5)
+    if how == "stuck":
+        bench.controller.channel = lambda sent: [
+            replace(sent, body=replace(sent.body, forward=0.0, up=0.0)) if sent.topic == "joystick" else sent
+        ]
+    else:
+        bench.do("lose", device="joystick") if how == "lost" else bench.do("hold", direction="up")
+    bench.run(3.2)
+    assert counts_down(bench, "open")
+
+
+def test_a_shake_lets_go_when_the_decoder_disowns_its_commands():
+    bench = Bench(load_profile("eeg-only"))
+    bench.enter("holding")
+    bench.controller.channel = lambda sent: [
+        replace(sent, body=replace(sent.body, reliability={"grasp": 0.0, "open": 0.0}))
+        if sent.topic == "bci"
+        else sent
+    ]
+    bench.run(0.3)
+    assert bench.action.context.soft_faults == ("bci_lost",)
+    bench.do("shake")
+    bench.until_state("releasing")
