@@ -1,6 +1,7 @@
 """Daily living under shared control, against direct control with and without its best debounce.
 
 All of it is simulated: see docs/simulator.md for the wearer and for what each figure means.
+shared_control_eeg.py lives the same days with recorded EEG.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,7 +17,7 @@ from cograsp.sim.direct import Debounce
 from cograsp.sim.scenario import BciQuality
 
 FIRST_SEED = 1000  # the controller and the debounce were tuned on seeds below it
-DEBOUNCES = (*(Debounce(deaf_s=each) for each in (3, 6, 10)), *(Debounce(each) for each in (5, 10, 20)))
+DEBOUNCES = (*(Debounce(deaf_s=each) for each in (5, 10, 15, 20)), *(Debounce(each) for each in (10, 20)))
 BEST_DEBOUNCE = Debounce(twice_within_s=20)  # by --choose-debounce
 POLICIES: dict[str, Policy] = {"shared": "shared", "direct": "direct", "debounced": BEST_DEBOUNCE}
 QUALITIES = {
@@ -42,16 +43,16 @@ def quick_trials() -> dict[str, Trial]:
 
 def all_trials() -> dict[str, Trial]:
     trials = {name: trial._replace(coarse=False) for name, trial in quick_trials().items()}
-    eeg, both = Trial("eeg-only", "shared", seeds(4), TASKS), Trial("joystick-eeg", "shared", seeds(2), 32)
+    eeg, both = Trial("eeg-only", "shared", seeds(3), TASKS), Trial("joystick-eeg", "shared", seeds(2), 24)
     for name, policy in POLICIES.items():
-        trials[f"coarse/eeg/{name}"] = eeg._replace(policy=policy, seeds=seeds(20))
+        trials[f"coarse/eeg/{name}"] = eeg._replace(policy=policy, seeds=seeds(12))
         trials[f"coarse/both/{name}"] = both._replace(policy=policy)
         if name != "debounced":  # a flick needs no debounce
             trials[f"coarse/joystick/{name}"] = both._replace(profile="joystick-only", policy=policy)
         for quality, bci in QUALITIES.items():
-            days = seeds(20 if quality == "published" else 4)
+            days = seeds(12 if quality == "published" else 3)
             trials[f"sweep/{quality}/{name}"] = eeg._replace(policy=policy, bci=bci, seeds=days)
-    trials["coarse/eeg/countdown"] = eeg._replace(policy="countdown", seeds=seeds(8))
+    trials["coarse/eeg/countdown"] = eeg._replace(policy="countdown", seeds=seeds(4))
     for sensor in ("tags", "imus", "force"):
         trials[f"without/eeg/{sensor}"] = eeg._replace(without=sensor)
     for sensor in ("bci", "joystick", "tags", "imus", "force"):
@@ -109,7 +110,7 @@ def main() -> None:
     if arguments.plots and (arguments.quick or arguments.choose_debounce):
         parser.error("--plots needs the full run")
     if arguments.choose_debounce:
-        trials = {repr(each): Trial("eeg-only", each, range(5), TASKS) for each in DEBOUNCES}
+        trials = {repr(each): Trial("eeg-only", each, range(3), TASKS) for each in DEBOUNCES}
         tried = {
             name: figures(days) for name, days in live(trials, arguments.cache, arguments.processes).items()
         }

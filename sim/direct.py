@@ -33,7 +33,10 @@ def direct_control(profile: Profile, counts_down: bool = False) -> Profile:
     model = machine.transitions.get("release") if counts_down else None
     countdown_s, cancel = (model.countdown_s, model.cancel) if model else (0.0, {})
     for name, event in profile.events.items():
-        for meaning in _MEANINGS.get(event.command, ()) if event.kind == "bci" and opening else ():
+        if event.kind != "bci" or not opening:
+            continue
+        # A decoder may have its own words for the shipped events.
+        for meaning in _MEANINGS.get(name.removeprefix("bci_")) or _MEANINGS.get(event.command, ()):
             sources, to = ((machine.rest,), opening[0]) if meaning == "grasp" else (holding, machine.release)
             transitions[f"{name}_{meaning}"] = Transition(
                 sources=sources, to=to, when={name: 0.7}, dwell_s=0, countdown_s=countdown_s, cancel=cancel

@@ -15,6 +15,7 @@ from .base import Inputs, Stage
 from .memory import Memory, is_in_state
 
 MAX_LOG_RATIO = 14.0  # about a million to one: no evidence is certain, so none is impossible
+NEWS, SETTLED = 0.02, 8.0  # the least change of a log ratio that is worth inferring from, up to this size
 
 
 def logit(probability: float) -> float:
@@ -47,8 +48,8 @@ class Intention(Stage):
         self._rest = profile.machine.rest
         self._offered: dict[str, int] = {}  # episodes that the action stage may have acted on
         self._spent: dict[str, int] = {}
-        self._row = [0.0] * len(self.observed)
-        self._belief = self._infer(self._row)
+        self._news: list[float] = []
+        self._belief = self._infer([0.0] * len(self.observed))
 
     def step(self, now_s: float, inputs: Inputs) -> Intent:
         for message in inputs:
@@ -72,8 +73,10 @@ class Intention(Stage):
         for name, true in self._memory.recall(now_s, self._evidence.events, action).items():
             ratios[name], probabilities[name] = _weighed(float(true), self._reliability[name])
         row = self.evidence_row(ratios, action, now_s)
-        if row != self._row:  # most sensors are slower than the loop
-            self._row, self._belief = row, self._infer(row)
+        # Most sensors are slower than the loop, and noise on what is as good as certain changes nothing.
+        news = [each // NEWS if -SETTLED < each < SETTLED else math.inf * each for each in row]
+        if news != self._news:
+            self._news, self._belief = news, self._infer(row)
         posterior, intention, certainty, tension = self._belief
         decisions = action.decisions if action else -1
         commands, context = tuple(self._offered), self._evidence.context

@@ -83,3 +83,14 @@ def test_a_shake_lets_go_when_the_decoder_disowns_its_commands():
     assert bench.action.context.soft_faults == ("bci_lost",)
     bench.do("shake")
     bench.until_state("releasing")
+
+
+@pytest.mark.parametrize("name", ["joystick-eeg", "eeg-only"])
+def test_the_bci_opens_the_hand_after_a_reach_and_then_closes_it(name):
+    bench = Bench(load_profile(name))
+    bench.reach("apple")
+    bench.think("open")
+    bench.until_state("open")
+    bench.think("grasp")
+    bench.until_state("closing")
+    assert bench.states == ["rest", "open", "closing"]
