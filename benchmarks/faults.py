@@ -22,7 +22,7 @@ WEAKENED = [
 
 def main() -> None:
     parser = options(__doc__)
-    parser.add_argument("--seed", type=int, default=300_000)
+    parser.add_argument("--seed", type=int, default=400_000)
     parser.add_argument("--virtual", type=int, help="runs on the virtual clock (3,000; quick 150)")
     parser.add_argument("--real", type=int, help="runs on real processes (100; quick 9)")
     arguments = parser.parse_args()
@@ -30,8 +30,12 @@ def main() -> None:
     real = (9 if arguments.quick else 100) if arguments.real is None else arguments.real
     caught = sum(any("limit broken" in each for each in faults_virtual.judge(run, True)) for run in WEAKENED)
     runs = faults_virtual.plan(virtual, arguments.seed)
+    results: list = []
     with ProcessPoolExecutor() as pool:
-        results: list = list(zip(runs, pool.map(faults_virtual.judge, runs, chunksize=10), strict=True))
+        for run, findings in zip(runs, pool.map(faults_virtual.judge, runs, chunksize=10), strict=True):
+            results.append((run, findings))
+            if findings or len(results) % 250 == 0:
+                print(f"{len(results)} of {virtual}: {run} {findings}", file=sys.stderr)
     if real:
         with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder), arguments.seed)) as rig:
             faults_real.start(rig)
