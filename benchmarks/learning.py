@@ -1,7 +1,8 @@
 """Does `learn` help a wearer who differs from the defaults, and spare one who does not? All simulated.
 
 Each wearer does cued trials and a day's tasks under the shipped profile, and `learn` reads those logs.
-The old and the learnt profile then live the same fresh days. The old one's days are also the held-out logs.
+The old and the learnt profile then live the same fresh days, in the coarse loop. The old one's days are
+also the held-out logs.
 """
 
 import tempfile
@@ -11,8 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 from figures import options, show
+from shared_control_coarse import CoarseDay, coarse_steps
+from shared_control_figures import ratio
 
 from cograsp.config import jsonfile
 from cograsp.config.profile import Profile, load_profile
@@ -22,6 +24,8 @@ from cograsp.controller.learning.samples import TOPICS_READ
 from cograsp.controller.learning.scoring import gain, score
 from cograsp.controller.recording.plan import plan_log
 from cograsp.controller.recording.writer import LogWriter
+from cograsp.controller.runner import Stamper
+from cograsp.controller.topics import encode
 from cograsp.sim.cued import CuedTrials
 from cograsp.sim.day import Day, Score, figures
 from cograsp.sim.scenario import Scenario, load_scenario, parse_scenario
@@ -35,7 +39,7 @@ class Sizes(NamedTuple):
     day_tasks: int
 
 
-FULL, QUICK = Sizes(16, 16, 9, 4), Sizes(10, 6, 3, 2)
+FULL, QUICK = Sizes(16, 16, 16, 8), Sizes(10, 6, 4, 4)
 # What each has of their own, beside the `living` scenario's wearer.
 WEARERS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -52,7 +56,7 @@ SHOWN = (
     "ece",
     "ece_at_commands",
 )
-RESAMPLES = 1000
+SYNC_SLOWER = 10  # the writer's clock sets only how often it waits for the disk
 _READ = tuple(f"{topic}\0".encode() for topic in TOPICS_READ if topic != "stop")  # they never stop the hand
 
 
@@ -66,7 +70,7 @@ def recording(simulation: Simulation, path: Path) -> Iterator[None]:
     """Only the topics that `learn` needs, which halves the benchmark's time."""
     with closing(LogWriter(plan_log(path, simulated=True, now_s=0.0), simulation.profile)) as writer:
         simulation.controller.tap = lambda wire: (
-            writer.write(simulation.now_s, wire) if wire.startswith(_READ) else None
+            writer.write(simulation.now_s / SYNC_SLOWER, wire) if wire.startswith(_READ) else None
         )
         yield
 
@@ -92,19 +96,24 @@ def scored(logs: list[Path], old: Profile, learnt: Profile) -> dict[str, Any]:
 
 
 def compared(before: list[Score], after: list[Score]) -> dict[str, Any]:
-    """With a 95 % interval of each change, from resampling the paired days."""
-    draws = np.random.default_rng(0).integers(len(before), size=(RESAMPLES, len(before)))
-    pairs = [(figures([before[i] for i in draw]), figures([after[i] for i in draw])) for draw in draws]
-    found = {}
-    for name in SHOWN:
-        low, high = np.nanpercentile([new[name] - old[name] for old, new in pairs], (2.5, 97.5)).tolist()
-        found[name] = {
-            "before": figures(before)[name],
-            "after": figures(after)[name],
-            "change_low": low,
-            "change_high": high,
-        }
-    return found
+    old, new = figures(before), figures(after)
+    return {
+        name: {"before": old[name], "after": new[name], "ratio": ratio(name, after, before)} for name in SHOWN
+    }
+
+
+class FreshDay(CoarseDay):
+    """The coarse loop has no wire, so this one tells its tap what `learn` would read there."""
+
+    def __init__(self, profile: Profile, scenario: Scenario, seed: int) -> None:
+        super().__init__(profile, scenario, seed)
+        self._stamper = Stamper()
+
+    def step(self) -> None:
+        super().step()
+        if tap := self.controller.tap:
+            for topic in ("intent", "action"):
+                tap(encode(self._stamper.message(topic, self.now_s, self.controller.latest[topic])))
 
 
 def measure(wearer: str, profile: Profile, seed: int, sizes: Sizes) -> dict[str, Any]:
@@ -121,12 +130,13 @@ def measure(wearer: str, profile: Profile, seed: int, sizes: Sizes) -> dict[str,
         if learnt == profile:  # every fresh day would be the same to the last message
             return found
         before, fresh = [], [Path(name) / f"fresh-{each}.mcap" for each in seeds]
-        for each, path in zip(seeds, fresh, strict=True):
-            day = Day(profile, scenario, each)
-            with recording(day, path):
-                before.append(day.live(sizes.day_tasks))
+        with coarse_steps():
+            for each, path in zip(seeds, fresh, strict=True):
+                day = FreshDay(profile, scenario, each)
+                with recording(day, path):
+                    before.append(day.live(sizes.day_tasks))
+            after = [FreshDay(learnt, scenario, each).live(sizes.day_tasks) for each in seeds]
         held_out = scored(fresh, profile, learnt)
-    after = [Day(learnt, scenario, each).live(sizes.day_tasks) for each in seeds]
     return found | {"held_out": held_out, "closed_loop": compared(before, after)}
 
 
