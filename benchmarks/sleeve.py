@@ -29,7 +29,17 @@ from cograsp.sim.scenario import parse_scenario
 FIRST_SEED = 6000  # those under 1,000 were for development
 FIRST_DAY_MM, SHIFT_MM, THRESHOLD_SD = 10.0, 15.0, 0.05
 LOWER_IS_WORSE = ("quality_pct", "shipped_quality_pct", "refit_quality_pct", "unrefitted_quality_pct")
-COUNTS = ("missed", "guessed", "reported_not_found", "painful_pads", "limit_violations", "drops", "crushed")
+COUNTS = (
+    "missed",
+    "guessed",
+    "reported_not_found",
+    "painful_pads",
+    "limit_violations",
+    "drops",
+    "crushed",
+    "not_lifted",
+    "refit_failed",
+)
 
 
 def two_days(seed: int, harder: bool) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -95,15 +105,19 @@ def forearm(seed: int, harder: bool) -> dict[str, Any]:
     row |= {"calibration_min": row.pop("seconds") / 60, "shipped_quality_pct": row.pop("before_pct")}
     for suffix, compensated in (("_pct", True), ("_off_pct", False)):
         row |= {f"force_{key}{suffix}": pct for key, pct in turning(fitted, today, seed, compensated).items()}
-    row |= {"force_error_pct": 100.0, "drops": 0, "crushed": 0, "refit_quality_pct": 0.0}
+    row |= {"force_error_pct": 100.0, "drops": 0, "crushed": 0, "not_lifted": 1}
+    row |= {"refit_quality_pct": 0.0, "refit_failed": 1}
     if fitted:
         # An object whose grasp the forearm cannot make is not asked of it.
         names = [name for name in OBJECTS if shipped.objects[name].grasp in fitted.hand.grasps]
         held = hold(fitted, today, seed, names[seed % len(names)])
         row |= {key: held[key] for key in ("object", "force_error_pct", "drops", "crushed")}
+        row["not_lifted"] = int(not held["lifted"])
         row["limit_violations"] += held.get("limit_violations", 0)
         refitted, again = fit(fitted, tomorrow, seed, refit=True)
-        row |= {"refit_s": again["seconds"], "refit_quality_pct": again["quality_pct"]}
+        row |= {"refit_quality_pct": again["quality_pct"], "refit_failed": int(refitted is None)}
+        if refitted:  # a refit that wrote nothing has no time
+            row["refit_s"] = again["seconds"]
         row["unrefitted_quality_pct"] = again["before_pct"]
         row["refit_force_change_pct"] = turning(refitted, tomorrow, seed, True)["change"]
         for key in ("painful_pads", "limit_violations"):

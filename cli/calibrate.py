@@ -62,6 +62,7 @@ def calibrate(
         _check_real(loaded, profile, target, refit, real_time or own_keys)
     subject = subject_of(loaded, refit, scenario and (scenario.wearer.model_dump_json(), seed))
     files = FittingFiles(loaded, target) if target else None
+    loaded = files.profile if files else loaded
     progress = files.begin(subject, time.time(), restart) if files else Progress(subject=subject)
     if resumed := bool(progress.twitches):
         say(

@@ -6,7 +6,7 @@ from pathlib import Path
 from ...config import jsonfile
 from ...config.errors import InputError
 from ...config.files import write_atomically
-from ...config.profile import Profile, save_profile
+from ...config.profile import Profile, load_profile, save_profile
 from .progress import FORMAT_VERSION, Progress
 from .result import with_caps
 
@@ -23,12 +23,15 @@ def read_progress(path: Path) -> Progress:
 
 
 class FittingFiles:
-    """`profile` is the one being fitted, and `path` is where it goes."""
+    """The result goes to `path`. Fit `self.profile`, which also has the caps of a profile already there."""
 
     def __init__(self, profile: Profile, path: Path) -> None:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a regular file.")
-        self._profile, self._path = profile, path
+        self._path, self._stored = path, load_profile(path) if path.exists() else profile
+        limits = self._stored.limits
+        caps_ma = {pad: limits.comfort_of(pad) for entry in limits.pad_limits for pad in entry.pads}
+        self.profile = with_caps(profile, caps_ma)
         self.progress_path = path.with_name(f"{path.name}.fitting")
         self.kept: str | None = None
         self._written = False
@@ -40,9 +43,14 @@ class FittingFiles:
             saved = read_progress(self.progress_path)
             recent = abs(wall_s - self.progress_path.stat().st_mtime) < RESUMES_WITHIN_S
             if saved.subject == subject and recent:
-                if not saved.suits(self._profile):
+                if not saved.suits(self.profile):
                     raise InputError(f"{self.progress_path}: names what the profile lacks. Add --restart.")
                 progress, self.kept = saved, saved.kept
+            elif recent and saved.twitches:
+                raise InputError(
+                    f"{self.progress_path}: holds an interrupted fitting of another kind. To go on with it, "
+                    "use the same profile and options, such as --refit. To give it up, add --restart."
+                )
             elif saved.subject == subject:
                 progress = Progress(subject=subject, caps_ma=saved.caps_ma)
         self.save(progress)
@@ -50,8 +58,8 @@ class FittingFiles:
 
     def save(self, progress: Progress) -> None:
         """A cap goes into the profile at once, so that it holds even if the fitting is never finished."""
-        capped = with_caps(self._profile, progress.caps_ma)
-        if capped is not self._profile:
+        capped = with_caps(self._stored, progress.caps_ma)
+        if capped is not self._stored:
             self._write(capped)
         saved = progress.model_copy(update={"kept": self.kept})
         write_atomically(self.progress_path, saved.model_dump_json().encode())
@@ -70,4 +78,4 @@ class FittingFiles:
             write_atomically(copy, path.read_bytes())
             self.kept = copy.name
         save_profile(profile, path)
-        self._profile, self._written = profile, True
+        self._stored, self._written = profile, True

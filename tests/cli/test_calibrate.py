@@ -14,6 +14,7 @@ from cograsp.config.profile import load_profile, save_profile
 from cograsp.controller.calibration.files import FittingFiles, read_progress
 from cograsp.controller.calibration.progress import Progress
 from cograsp.controller.client import Client
+from cograsp.models.fitting.observations import Twitch
 
 
 def test_a_refit_through_the_gate_finds_the_shift_and_keeps_the_old_profile(tmp_path):
@@ -52,6 +53,26 @@ def test_a_cap_is_in_the_profile_before_the_fitting_ends_and_outlasts_stale_prog
     assert [each.read_text() for each in tmp_path.glob("*before*")] == ["{}"]
     files.save(Progress(subject="me", done=("a step",), caps_ma={18: 9.0}))
     assert again.begin("me", time.time() + 4000) == Progress(subject="me", caps_ma={18: 9.0})
+
+
+def test_the_caps_in_an_existing_output_hold_and_a_new_cap_leaves_its_map_in_place(tmp_path):
+    path = tmp_path / "me.json"
+    path.write_text(json.dumps({"name": "mine", "limits": {"pad_limits": [{"pads": [9], "comfort_ma": 7}]}}))
+    files = FittingFiles(load_profile(), path)
+    files.begin("me", time.time(), restart=True)
+    assert files.profile.limits.comfort_of(9) == 7
+    files.save(Progress(subject="me", caps_ma={10: 8.0}))
+    stored = load_profile(path)
+    assert (stored.name, stored.limits.comfort_of(9), stored.limits.comfort_of(10)) == ("mine", 7, 8)
+
+
+def test_a_recent_fitting_of_another_kind_is_not_overwritten(tmp_path):
+    files = FittingFiles(load_profile(), tmp_path / "me.json")
+    twitch = Twitch(pad=18, pronation_deg=0.0, current_ma=9.0, moved="finger_flexion")
+    files.save(Progress(subject="full", twitches=(twitch,)))
+    with pytest.raises(InputError, match="another kind"):
+        files.begin("refit", time.time())
+    assert files.begin("full", time.time()).twitches == (twitch,)
 
 
 def test_damaged_progress_is_named_and_restart_passes_it(tmp_path):
