@@ -1,5 +1,6 @@
 """One wearer's profile: everything that the controller's behaviour depends on."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,12 +22,11 @@ from .limits import Limits
 from .machine import Machine
 from .network import Network
 from .sensors import BciEvent, Event, HeldEvent, NearEvent, Sensors, StateEvent, memory_problems
+from .shipped import DEFAULT, FIRST, NEWEST, extended, shipped_profiles
 from .sleeve import Sleeve
 
 FORMAT_VERSION = 1
-DEFAULT = "joystick-eeg"
 MAX_OBJECTS = 1000
-_SHIPPED = Path(__file__).with_name("profiles")
 
 
 class Profile(Section):
@@ -54,10 +54,6 @@ class Profile(Section):
         return self.model_dump(mode="json")
 
 
-def shipped_profiles() -> list[str]:
-    return sorted(path.stem for path in _SHIPPED.glob("*.json"))
-
-
 def load_profile(source: str | Path = DEFAULT) -> Profile:
     """The checked profile in a file, or a shipped one by name. Raises InputError."""
     path = Path(source)
@@ -65,7 +61,7 @@ def load_profile(source: str | Path = DEFAULT) -> Profile:
         if str(source) not in shipped_profiles():
             names = ", ".join(shipped_profiles())
             raise InputError(f"{source}: no such file, and not a shipped profile ({names}).")
-        path = _SHIPPED / f"{source}.json"
+        path = NEWEST / f"{source}.json"
     return parse_profile(jsonfile.read_document(path), str(source))
 
 
@@ -73,12 +69,15 @@ def parse_profile(document: Document, source: str = "profile") -> Profile:
     """The checked profile that JSON data describes. Raises InputError."""
     jsonfile.check_version(document, FORMAT_VERSION, source)
     try:
-        return _checked(_extended(document, source, _SHIPPED), source)
-    except InputError:
+        return _checked(extended(document, source, NEWEST), source)
+    except InputError as clash:
         # A short profile that removes or renames a part can clash with what the shipped one has gained.
-        if document.get("extends", DEFAULT) is not None:
-            with suppress(InputError):
-                return _checked(_extended(document, source, _SHIPPED / "first"), source)
+        with suppress(InputError):
+            profile = _checked(extended(document, source, FIRST), source)
+            logging.getLogger(__name__).warning(
+                "%s\nSo it extends the shipped profile of release 0.1, which has no force loop.", clash
+            )
+            return profile
         raise
 
 
@@ -114,17 +113,6 @@ def profile_schema() -> Document:
     schema = loosened(Profile.model_json_schema())
     schema["properties"]["extends"]["default"] = DEFAULT
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
-
-
-def _extended(document: Document, source: str, folder: Path) -> Document:
-    base = document.get("extends", DEFAULT)
-    if base is None:
-        return document
-    if base not in shipped_profiles():
-        text = f"{base!r:.60} is not a shipped profile. {suggest(str(base), shipped_profiles())}"
-        raise jsonfile.refuse(source, [(("extends",), text)])
-    inherited = _extended(jsonfile.read_document(folder / f"{base}.json"), base, folder)
-    return {**jsonfile.overlay(inherited, document), "extends": None}
 
 
 def _problems(profile: Profile) -> Iterator[Problem]:

@@ -203,10 +203,18 @@ def test_an_object_called_driver_is_added_to_the_others():
     assert profile.objects.keys() == {"driver", *load_profile().objects}
 
 
-def test_a_short_profile_that_fitted_the_first_release_still_opens():
+def test_a_short_profile_that_fitted_the_first_release_still_opens(caplog):
     no_flick = {"events": {"flick_forward": None}, "network": {"nodes": {"flick_forward": None}}}
     profile = parse_profile(
         {**no_flick, "machine": {"transitions": {"flick_grasp": None, "flick_close": None}}}
     )
     assert "flick_forward" not in profile.events
     assert (profile.hand.wrist_loop, parse_profile({}).hand.wrist_loop) == (False, True)
+    assert "release 0.1" in caplog.text
+
+
+def test_the_shipped_loops_do_not_undo_what_a_short_profile_softens(caplog):
+    grasps = {"lateral": {"thumb_flexion": 0.5}, "pinch": None}
+    profile = parse_profile({"objects": {"cup": {"effort": 0.4}, "pen": None}, "hand": {"grasps": grasps}})
+    assert [name for name, thing in profile.objects.items() if thing.grip_n] == ["bottle", "paper_cup"]
+    assert (profile.hand.wrist_loop, caplog.text) == (True, "")

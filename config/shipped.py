@@ -1,0 +1,48 @@
+"""The shipped profiles, and how a short profile is laid over one."""
+
+from pathlib import Path
+from typing import Any
+
+from . import jsonfile
+from .errors import suggest
+from .jsonfile import Document
+
+DEFAULT = "joystick-eeg"
+NEWEST = Path(__file__).with_name("profiles")
+FIRST = NEWEST / "first"  # as release 0.1 had them
+
+
+def shipped_profiles() -> list[str]:
+    return sorted(path.stem for path in NEWEST.glob("*.json"))
+
+
+def extended(document: Document, source: str, folder: Path) -> Document:
+    base = document.get("extends", DEFAULT)
+    if base is None:
+        return document
+    if base not in shipped_profiles():
+        text = f"{base!r:.60} is not a shipped profile. {suggest(str(base), shipped_profiles())}"
+        raise jsonfile.refuse(source, [(("extends",), text)])
+    inherited = extended(jsonfile.read_document(folder / f"{base}.json"), base, folder)
+    _give_way(inherited, document)
+    return {**jsonfile.overlay(inherited, document), "extends": None}
+
+
+def _give_way(inherited: Document, short: Document) -> None:
+    """Take out the shipped loops where they would undo what the short profile sets by hand."""
+    hand, own_grasps = inherited["hand"], _part(short, "hand", "grasps")
+    for name, thing in inherited["objects"].items():
+        own = _part(short, "objects", name)
+        if "effort" in own or "grasp" in own or thing["grasp"] in own_grasps:
+            thing.pop("grip_n", None)
+    for grasp in own_grasps:
+        hand.get("supports", {}).pop(grasp, None)
+    if "wrist_positions" in _part(short, "hand"):
+        hand.pop("wrist_loop", None)
+
+
+def _part(node: Any, *keys: str) -> Document:
+    """Empty where the profile, which has not been checked yet, has no object."""
+    for key in keys:
+        node = node.get(key) if isinstance(node, dict) else None
+    return node if isinstance(node, dict) else {}
