@@ -22,6 +22,8 @@ class GripLoop:
         self.effort = effort
         self.failing = False  # there is next to no effort left to add
         self.settled: float | None = None  # the first effort that gave the target
+        self.tiredness = 1.0  # by how much more it now takes; muscles that only support tire too
+        self._settled_n = 0.0
         self._force_n: float | None = None
         self._unchanged_s = self._strained_s = self._near_s = 0.0
 
@@ -37,14 +39,11 @@ class GripLoop:
             self.effort += self.effort * error * GAIN_PER_S * (1 + URGENCY * abs(error)) * step_s
             self._near_s = self._near_s + step_s if abs(error) < 0.1 else 0.0
             if self.settled is None and self._near_s > 0.3:
-                self.settled = self.effort
+                self.settled, self._settled_n = self.effort, target_n
+            if self.settled and target_n == self._settled_n:
+                self.tiredness = max(self.effort / self.settled, 1.0)
         self.effort = min(max(self.effort, FLOOR * open_loop), most)
         strained = force_n is not None and self.effort >= WARN * most
         self._strained_s = self._strained_s + step_s if strained else 0.0
         self.failing = self._strained_s > WARN_S or (self.failing and self.effort > CALM * most)
         return self.effort
-
-    @property
-    def tiredness(self) -> float:
-        """By how much the effort has had to grow since it settled. Muscles that only support tire too."""
-        return max(self.effort / self.settled, 1.0) if self.settled else 1.0

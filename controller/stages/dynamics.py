@@ -19,6 +19,9 @@ BLIND_GRIP = 1.35  # on a wrist that is turned by guesswork, the pads are off th
 BLIND_FORCE = 1.6  # the most that this multiplies the force by; it must not reach the force stop
 TURNED_DEG = 2.0
 BELOW_STOP = 0.7  # no target is nearer than this to a force that stops the hand
+FRAGILE_MOST = (
+    1.2  # of its effort: a tag that reads too low must not crush it, and the stop trusts that tag too
+)
 BRACE, BRACE_S = 1.25, 1.5  # what is not fragile is held more firmly in a turn, as the muscles slide
 
 
@@ -54,6 +57,7 @@ class Dynamics(Stage):
         self._position, self._turned_s = 0, NEVER
         self._grip: GripLoop | None = None
         self._target_n: float | None = None
+        self._trim, self._felt = 1.0, False  # of this grasp; whether its force has been measured
         self._settled: dict[tuple[str | None, str], float] = {}  # by object and grasp, the last effort
 
     def step(self, now_s: float, inputs: Inputs) -> Drive:
@@ -70,7 +74,7 @@ class Dynamics(Stage):
         if action.wrist_position != self._position:
             self._position, self._turned_s = action.wrist_position, now_s
         if self._stopped or action.posture != "grasp":
-            self._peak_n, self._grip, self._target_n = 0.0, None, None
+            self._peak_n, self._grip, self._target_n, self._felt = 0.0, None, None, False
         if self._stopped:
             self._motions, activations = {name: _Motion() for name in self._motions}, {}
         else:
@@ -123,14 +127,22 @@ class Dynamics(Stage):
             return open_loop
         force_n = context.grip_force_n if context.object == action.object else None
         key = action.object, action.grasp
+        most = 1 / (max(self._hand.grasps[action.grasp].values(), default=0.0) or 1.0)
+        if self._is_fragile(action):
+            most = min(most, FRAGILE_MOST * action.effort)
+            if self._felt:  # a firmer trim was judged against the loop's force, not the open loop's
+                open_loop = min(open_loop, action.effort)
         if self._grip is None:
+            self._trim = action.trim
             start = min(self._settled.get(key, START * open_loop), open_loop)
             self._grip = GripLoop(open_loop if force_n is None else start)
         brace = BRACE if self._stepped_s - self._turned_s < BRACE_S and not thing.max_force_n else 1.0
         stop_n = min(self._max_force_n, thing.max_force_n or self._max_force_n)
         target_n = min(thing.grip_n * action.trim * brace, BELOW_STOP * stop_n)
         self._target_n = None if force_n is None else target_n
-        most = 1 / (max(self._hand.grasps[action.grasp].values(), default=0.0) or 1.0)
+        if force_n is None:
+            self._grip.effort *= action.trim / self._trim
+        self._trim, self._felt = action.trim, self._felt or force_n is not None
         effort = self._grip.update(step_s, force_n, target_n, open_loop, most)
         if self._grip.settled is not None:
             self._settled[key] = self._grip.settled
@@ -141,8 +153,10 @@ class Dynamics(Stage):
         if not turned or action.context.pronation_deg is not None:
             self._peak_n = max(self._peak_n, action.context.grip_force_n or 0.0)
             return action.effort
-        thing = self._objects.get(action.object or "")
-        fragile = action.effort < 1 or (thing is not None and thing.max_force_n is not None)
         unknown = self._grip is not None  # the loop has kept the force under what this effort gives
         too_strong = unknown or BLIND_FORCE * self._peak_n > self._max_force_n
-        return action.effort if fragile or too_strong else BLIND_GRIP
+        return action.effort if self._is_fragile(action) or too_strong else BLIND_GRIP
+
+    def _is_fragile(self, action: Action) -> bool:
+        thing = self._objects.get(action.object or "")
+        return action.effort < 1 or (thing is not None and thing.max_force_n is not None)

@@ -1,6 +1,7 @@
 """The loops on grip force and wrist angle, closed through the simulated forearm."""
 
 import pytest
+from msgspec.structs import replace
 
 from cograsp.config.profile import load_profile, parse_profile
 from cograsp.models.grip import GripLoop
@@ -103,3 +104,35 @@ def test_a_wrist_that_was_held_back_does_not_overshoot_the_next_time():
     for _ in range(15):
         bench.run(0.1)
         assert bench.world.hand.pronation_deg < 58
+
+
+def test_a_tag_that_reads_too_low_does_not_crush_what_is_fragile():
+    bench = holding("paper_cup")
+    bench.controller.channel = lambda sent: [
+        replace(sent, body=replace(sent.body, force_n=0.3 * sent.body.force_n))
+        if sent.topic == "force"
+        else sent
+    ]
+    assert bench.run(3)["crushed"] == 0
+
+
+def test_losing_the_force_after_a_firmer_trim_does_not_crush_what_is_fragile():
+    bench = holding("paper_cup")
+    for _ in range(3):
+        bench.flick("forward")
+    bench.do("lose", device="force")
+    assert bench.run(2)["crushed"] == 0
+    assert bench.world.grip.force_n < 16
+
+
+def test_with_the_force_lost_the_grip_is_the_open_loop_one_and_can_still_be_trimmed():
+    bench = holding("cup")
+    bench.do("lose", device="force")
+    bench.run(2.5)
+    assert bench.controller.latest["drive"].activations == pytest.approx(
+        PROFILE.hand.grasps["palmar"], abs=0.03
+    )
+    before_n = bench.world.grip.force_n
+    bench.flick("down")
+    bench.run(0.5)
+    assert bench.world.grip.force_n < 0.9 * before_n

@@ -49,12 +49,16 @@ def record(path, rates=SWAPPED, seconds=0, rounds=0, seed=0, profile=RELEASED, s
                 wants = cue.intention if cue.phase == "go" else None
             waves = bool(coming and coming.cancellable and not wants)
             sensed = {"near_object": True, "arm_moving": waves, "bci_fit": True, "gripping": closed}
-            events = {name: Observation(0.9999 if true else 0.0001, 1.0, 0.0) for name, true in sensed.items()}
+            events = {
+                name: Observation(0.9999 if true else 0.0001, 1.0, 0.0) for name, true in sensed.items()
+            }
             for name, per_min in rates[wants].items():
                 if now_s - began_s[name] > HOLD_S + TICK_S and random.random() < per_min * TICK_S / 60:
                     began_s[name] = now_s
                 episode = round(began_s[name] / TICK_S) + 1 if now_s - began_s[name] < HOLD_S else 0
-                events[name] = Observation(0.94 if episode else 0.41, profile.events[name].reliability, 0.0, episode)
+                events[name] = Observation(
+                    0.94 if episode else 0.41, profile.events[name].reliability, 0.0, episode
+                )
             evidence = stamper.message("evidence", now_s, Evidence(events, Context()))
             stop = say("stop", Stop(True, "stop_command") if plan else Stop(False))
             intent = say("intent", intention.step(now_s, [evidence, action] if action else [evidence]))
