@@ -45,7 +45,6 @@ WEARERS: dict[str, dict[str, Any]] = {
     "default": {},
     "swapped": {"bci": {"accuracy": 0.1}},
     "skilled": {"bci": {"hit_rate": 0.7, "accuracy": 0.95, "false_per_min": 1.0}},
-    "default_again": {},
 }
 SHOWN = (
     "completed_pct",
