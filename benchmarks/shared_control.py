@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from figures import options, show
-from shared_control_figures import hours, ratio, total, with_intervals
+from shared_control_figures import Interval, hours, ratio, total, with_intervals
 from shared_control_runs import CACHE, Trial, live
 
 from cograsp.sim.day import Policy, Score, figures
@@ -17,7 +17,7 @@ from cograsp.sim.direct import Debounce
 from cograsp.sim.scenario import BciQuality
 
 FIRST_SEED = 1000  # the controller and the debounce were tuned on seeds below it
-DEBOUNCES = (*(Debounce(deaf_s=each) for each in (5, 10, 15, 20)), *(Debounce(each) for each in (10, 20)))
+DEBOUNCES = (*(Debounce(deaf_s=each) for each in (5, 10, 15, 20)), Debounce(twice_within_s=15))
 BEST_DEBOUNCE = Debounce(twice_within_s=20)  # by --choose-debounce
 POLICIES: dict[str, Policy] = {"shared": "shared", "direct": "direct", "debounced": BEST_DEBOUNCE}
 QUALITIES = {
@@ -37,66 +37,63 @@ def seeds(count: int) -> range:
 
 
 def quick_trials() -> dict[str, Trial]:
-    trials = {f"eeg/{name}": Trial("eeg-only", each, seeds(10), TASKS) for name, each in POLICIES.items()}
-    return trials | {"both/shared": Trial("joystick-eeg", "shared", seeds(4), JOYSTICK_TASKS)}
+    trials = {f"eeg/{name}": Trial("eeg-only", each, seeds(12), TASKS) for name, each in POLICIES.items()}
+    return trials | {"both/shared": Trial("joystick-eeg", "shared", seeds(6), JOYSTICK_TASKS)}
 
 
 def all_trials() -> dict[str, Trial]:
-    trials = {name: trial._replace(coarse=False) for name, trial in quick_trials().items()}
-    eeg, both = Trial("eeg-only", "shared", seeds(3), TASKS), Trial("joystick-eeg", "shared", seeds(2), 24)
+    trials = quick_trials()
+    eeg, both = Trial("eeg-only", "shared", seeds(2), TASKS), Trial("joystick-eeg", "shared", seeds(2), TASKS)
     for name, policy in POLICIES.items():
-        trials[f"coarse/eeg/{name}"] = eeg._replace(policy=policy, seeds=seeds(12))
-        trials[f"coarse/both/{name}"] = both._replace(policy=policy)
-        if name != "debounced":  # a flick needs no debounce
-            trials[f"coarse/joystick/{name}"] = both._replace(profile="joystick-only", policy=policy)
+        trials.setdefault(f"both/{name}", both._replace(policy=policy))
+        if name != "debounced":
+            trials[f"joystick/{name}"] = both._replace(profile="joystick-only", policy=policy)
+            trials[f"full_loop/eeg/{name}"] = eeg._replace(policy=policy, seeds=seeds(3), coarse=False)
         for quality, bci in QUALITIES.items():
-            days = seeds(12 if quality == "published" else 3)
-            trials[f"sweep/{quality}/{name}"] = eeg._replace(policy=policy, bci=bci, seeds=days)
-    trials["coarse/eeg/countdown"] = eeg._replace(policy="countdown", seeds=seeds(4))
+            point = trials[f"eeg/{name}"] if quality == "published" else eeg._replace(policy=policy, bci=bci)
+            trials[f"sweep/{quality}/{name}"] = point
+    trials["full_loop/both/shared"] = both._replace(coarse=False)
+    trials["eeg/countdown"] = eeg._replace(policy="countdown", seeds=seeds(4))
     for sensor in ("tags", "imus", "force"):
         trials[f"without/eeg/{sensor}"] = eeg._replace(without=sensor)
     for sensor in ("bci", "joystick", "tags", "imus", "force"):
         trials[f"without/both/{sensor}"] = both._replace(without=sensor)
-    for share in (0.0, 0.3, 1.0):
+    for share in (0.0, 1.0):
         trials[f"overlooks/{share:g}"] = eeg._replace(overlooks=share)
     return trials
 
 
-def headline(days: Days, prefix: str = "") -> dict[str, Any]:
-    """EEG only, at the published quality. The time is set against the quicker of the two baselines."""
-    ours, direct, debounced = (days[f"{prefix}eeg/{name}"] for name in POLICIES)
-    own = with_intervals(ours)
+def headline(days: Days) -> dict[str, Interval]:
+    """At the published quality. The time is set against the quicker of the two baselines."""
+    ours, direct, debounced = (days[f"eeg/{name}"] for name in POLICIES)
+    own, both = with_intervals(ours), with_intervals(days["both/shared"])
     return {
         "completed_pct": own["completed_pct"],
         "unintended_ratio": ratio("unintended_per_h", ours, direct),
         "drops_ratio": ratio("drops_per_h", ours, direct),
         "time_ratio": ratio("task_s", ours, min(direct, debounced, key=lambda each: figures(each)["task_s"])),
-        "ece": own["ece"],
-        "ece_at_commands": own["ece_at_commands"],
+        **{name: own[name] for name in ("ece", "ece_at_commands")},
+        **{
+            f"joystick_{name}": both[name]
+            for name in ("completed_pct", "unintended_per_h", "ece", "ece_at_commands")
+        },
     }
 
 
-def report(days: Days, quick: bool) -> dict[str, Any]:
-    both = with_intervals(days["both/shared"])
-    wanted = ("completed_pct", "unintended_per_h", "ece", "ece_at_commands")
-    intervals = headline(days) | {f"joystick_{name}": both[name] for name in wanted}
+def report(days: Days) -> dict[str, Any]:
+    intervals, trials = headline(days), {}
+    for name, each in days.items():
+        counts = ["tasks", "drops", "unintended", "crushed"]
+        counts += ["stops", "limit_violations"] if name.startswith("full_loop/") else []
+        trials[name] = {
+            "hours": hours(each),
+            **{key: total(each, key) for key in counts},
+            **with_intervals(each),
+        }
     return {
         **{name: each["value"] for name, each in intervals.items()},
-        "loop": "coarse" if quick else "full",
         "intervals": intervals,
-        **({} if quick else {"coarse_intervals": headline(days, "coarse/")}),
-        "trials": {
-            name: {
-                "hours": hours(each),
-                **{
-                    count: total(each, count)
-                    for count in ("tasks", "drops", "unintended", "crushed", "stops")
-                },
-                **with_intervals(each),
-            }
-            for name, each in days.items()
-        },
-        "limit_violations": None if quick else sum(total(days[name], "limit_violations") for name in days),
+        "trials": trials,
     }
 
 
@@ -117,7 +114,7 @@ def main() -> None:
         show(dict(sorted(tried.items(), key=lambda each: -each[1]["completed_pct"])), arguments.json)
         return
     days = live(quick_trials() if arguments.quick else all_trials(), arguments.cache, arguments.processes)
-    found = report(days, arguments.quick)
+    found = report(days)
     show(found, arguments.json)
     if arguments.plots:
         from shared_control_plots import draw

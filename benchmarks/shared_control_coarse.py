@@ -1,7 +1,7 @@
-"""A day at a step of 50 ms, several times faster, for the many small runs of a sweep.
+"""A day at a step of 50 ms, several times faster, since drops are rare and take hours to count.
 
 The world and the five stages are the real ones. The wire, the gate, the stop and the sleeve's driver are
-left out, so it says nothing about safety. The benchmark runs the headline in both loops, to compare them.
+left out, so it says nothing about safety. The benchmark lives some days in both loops.
 """
 
 from collections.abc import Iterator

@@ -85,12 +85,12 @@ def _sweep(trials: Trials, qualities: list[str]) -> Figure:
 def _ablations(trials: Trials) -> Figure:
     rows: dict[str, str] = {}
     for wearer, label in WEARERS.items():
-        rows[f"coarse/{wearer}/shared"] = label
+        rows[f"{wearer}/shared"] = label
         for key in trials:
             if (sensor := key.removeprefix(f"without/{wearer}/")) != key:
                 rows[key] = f"no {SENSORS.get(sensor, sensor)}"
     figure, panels = _panels(4.0, "Shared control with each sensor taken away (simulated)", sharey=True)
-    colours = [POLICIES["shared" if key.startswith("coarse") else "debounced"] for key in rows]
+    colours = [POLICIES["shared" if key.endswith("/shared") else "debounced"] for key in rows]
     for name, axes in panels.items():
         values, errors = _spans(trials, list(rows), name)
         axes.barh(range(len(rows)), values, xerr=errors, color=colours, capsize=2)

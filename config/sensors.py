@@ -168,6 +168,8 @@ class ShakeEvent(_Event):
 
     source, is_command = "imus", True
     kind: Literal["shake"]
+    always: bool = False
+    """It counts even while one of them works."""
 
 
 class StateEvent(_Event):

@@ -47,6 +47,7 @@ class Encoder(Stage):
             if event.source != "state"
         ]
         self._locked = False
+        self._shaken_s = NEVER  # whether or not it counted
         self._started_s: float | None = None
 
     def step(self, now_s: float, inputs: Inputs) -> Evidence:
@@ -173,6 +174,10 @@ class Encoder(Stage):
         return Observation(reaching, event.reliability, now_s - self._reach.heard_s)
 
     def _observe_shake(self, now_s: float, event: sensors.ShakeEvent) -> Observation | None:
+        self._shaken_s = max(self._shaken_s, self._arm.shaken_s)
+        if event.always:
+            shake = _gesture(now_s, self._shaken_s, self._arm.heard_s, 1.0, event.reliability)
+            return shake if self._arm.alive(now_s) else None
         sound_bci = self._bci.is_sound(now_s) and not self._locked
         if sound_bci or self._joystick.is_sound(now_s) or not self._arm.alive(now_s):
             self._arm.shaken_s = NEVER  # a shake made before a channel was lost was not meant

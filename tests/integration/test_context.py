@@ -52,7 +52,7 @@ def test_an_untagged_object_takes_one_attempt_just_after_a_reach():
     assert bench.world.counts["grasps"] == 1
 
 
-@pytest.mark.parametrize("how", ["lost", "stuck", "handed over"])
+@pytest.mark.parametrize("how", ["lost", "stuck", "held up", "shaken"])
 def test_the_bci_stands_back_while_the_joystick_is_in_use(how):
     bench = Bench(load_profile())
     bench.enter("releasing")
@@ -66,8 +66,14 @@ def test_the_bci_stands_back_while_the_joystick_is_in_use(how):
             replace(sent, body=replace(sent.body, forward=0.0, up=0.0)) if sent.topic == "joystick" else sent
         ]
     else:
-        bench.do("lose", device="joystick") if how == "lost" else bench.do("hold", direction="up")
+        cues = {
+            "lost": {"kind": "lose", "device": "joystick"},
+            "held up": {"kind": "hold", "direction": "up"},
+            "shaken": {"kind": "shake"},
+        }
+        bench.do(**cues[how])
     bench.run(3.2)
+    assert (bench.action.state, bench.action.next) == ("holding", None)
     assert counts_down(bench, "open")
 
 
