@@ -44,7 +44,7 @@ def check_wiring(profile: Profile, source: str) -> None:
     if not profile.sleeve.fitted:
         raise InputError(
             f"{source}: $.sleeve.fitted: false. The shipped pads and currents suit the simulated forearm "
-            "only. Set them and the limits for this wearer, then set fitted to true."
+            "only. Set the limits for this wearer and run `cograsp calibrate`, or for a P24 set them by hand."
         )
     for sensor, device in WIRED_BY.items():
         if getattr(profile.sensors, sensor) and not getattr(profile.devices, device):

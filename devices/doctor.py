@@ -115,7 +115,9 @@ def _stimulator(wiring: SleeveWiring | P24Wiring, profile: Profile) -> list[Find
     if status.error:
         cures.append(f"It is not fit for use: {status.error}. Restart it, and check its firmware.")
     if not profile.sleeve.fitted:
-        cures.append("The pads and currents are not yet this wearer's. Set them, and then sleeve.fitted.")
+        cures.append(
+            "The pads and currents are not yet this wearer's (sleeve.fitted). Run `cograsp calibrate`."
+        )
     detail = f"{probe.NAMES[wiring.driver]}, {name[:40]!r}"
     return [Finding("stimulator", True, _rate_hz([time_s for time_s, _ in answers]), detail, " ".join(cures))]
 
