@@ -19,9 +19,7 @@ BLIND_GRIP = 1.35  # on a wrist that is turned by guesswork, the pads are off th
 BLIND_FORCE = 1.6  # the most that this multiplies the force by; it must not reach the force stop
 TURNED_DEG = 2.0
 BELOW_STOP = 0.7  # no target is nearer than this to a force that stops the hand
-FRAGILE_MOST = (
-    1.2  # of its effort: a tag that reads too low must not crush it, and the stop trusts that tag too
-)
+FRAGILE_MOST = 1.2  # of its effort: a tag that reads too low blinds the force stop too
 BRACE, BRACE_S = 1.25, 1.5  # what is not fragile is held more firmly in a turn, as the muscles slide
 
 
