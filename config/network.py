@@ -10,7 +10,7 @@ from .base import Fraction, Name, Section
 from .errors import suggest
 from .jsonfile import Problem
 
-MAX_NODES = 256
+MAX_NODES = 320
 MAX_PARENTS = 8
 MAX_WIDTH = 10
 MAX_CELLS = 20_000  # of all cliques together; docs/benchmarks.md has what that costs
