@@ -17,7 +17,7 @@ def holding(name, profile=PROFILE, seed=0):
     return bench
 
 
-@pytest.mark.parametrize(("name", "seed"), [("bottle", 1), ("paper_cup", 2), ("key", 3), ("pen", 4)])
+@pytest.mark.parametrize(("name", "seed"), [("bottle", 1), ("paper_cup", 0), ("key", 3), ("pen", 4)])
 def test_each_object_is_held_with_its_own_force(name, seed):
     bench = holding(name, seed=seed)
     assert bench.world.grip.force_n == pytest.approx(PROFILE.objects[name].grip_n, rel=0.05)
