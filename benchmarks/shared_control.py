@@ -18,7 +18,7 @@ from cograsp.sim.scenario import BciQuality
 
 FIRST_SEED = 1000  # the controller and the debounce were tuned on seeds below it
 DEBOUNCES = (*(Debounce(deaf_s=each) for each in (5, 10, 15, 20)), Debounce(twice_within_s=15))
-BEST_DEBOUNCE = Debounce(twice_within_s=20)  # by --choose-debounce
+BEST_DEBOUNCE = Debounce(deaf_s=15)  # by --choose-debounce
 POLICIES: dict[str, Policy] = {"shared": "shared", "direct": "direct", "debounced": BEST_DEBOUNCE}
 QUALITIES = {
     "useless": BciQuality(hit_rate=0.0, accuracy=0.5),
