@@ -158,6 +158,10 @@ class RecordedBrain:
             self._detections.append(Detection(reading.time_s, 0))
         return reading
 
+    @property
+    def trying_s(self) -> float:
+        return sum(cue.duration_s for cue in self._attempts)
+
     def score(self) -> Score:
         """The decoder's hits and false detections up to the last finished attempt, by the usual rule."""
         cues = tuple(self._attempts)
