@@ -34,7 +34,7 @@ from cograsp.sim.scenario import load_scenario
 
 POLICIES: dict[str, Policy] = {"shared": "shared", "direct": "direct", "debounced": BEST_DEBOUNCE}
 TASKS = 2  # in a day: a run holds under a minute of rest, so many short days beat a few long ones
-DAYS = 2  # for each held-out run
+DAYS = 1  # for each held-out run
 COMPARED = ("unintended_per_h", "drops_per_h", "task_s")
 
 

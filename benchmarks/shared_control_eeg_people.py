@@ -19,7 +19,7 @@ from cograsp.models.eeg.fitting import fit_model
 from cograsp.models.eeg.model import Model
 from cograsp.models.eeg.recording import LabelledEeg
 
-COMMAND = "grasp"  # either fist
+COMMAND = "switch"  # either fist; direct control goes by this name
 PACKAGE = Path(cograsp.__file__).parent
 
 T = TypeVar("T")
