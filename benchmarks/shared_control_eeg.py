@@ -33,7 +33,7 @@ from cograsp.sim.recorded_brain import RecordedBrain, Stretches
 from cograsp.sim.scenario import load_scenario
 
 POLICIES: dict[str, Policy] = {"shared": "shared", "direct": "direct", "debounced": BEST_DEBOUNCE}
-TASKS = 2  # in a day: a run holds under a minute of rest, so many short days beat a few long ones
+TASKS = 2  # in a day: a run holds under a minute of rest, which a long day would only repeat
 DAYS = 1  # for each held-out run
 COMPARED = ("unintended_per_h", "drops_per_h", "task_s")
 
@@ -73,7 +73,7 @@ def policy_figures(people: Sequence[Sequence[Lived]]) -> dict[str, Any]:
     heard = scoring.pool(each.decoder for each in lived)
     return {
         "hours": hours(days),
-        **{name: total(days, name) for name in ("tasks", "drops", "unintended", "stops")},
+        **{name: total(days, name) for name in ("tasks", "drops", "unintended")},
         **with_intervals(days),
         "completed_pct_by_person": [
             round(100 * day.counts["completed"] / day.counts["tasks"]) for day in days
