@@ -26,6 +26,8 @@ def _interval(value: float, *bounds: Sequence[float]) -> Interval:
 
 def _resampled(days: Sequence[Score]) -> dict[str, np.ndarray]:
     """The same draws for every trial of this many days, which keeps comparisons paired by seed."""
+    if len(days) < 2:  # one day says nothing of how days differ
+        return {name: np.array([math.nan]) for name in figures(days)}
     draws = np.random.default_rng(0).integers(len(days), size=(RESAMPLES, len(days)))
     each = [figures([days[index] for index in draw]) for draw in draws]
     return {name: np.array([one[name] for one in each]) for name in each[0]}
