@@ -116,7 +116,7 @@ def _certainty(days: Mapping[str, Sequence[Score]]) -> Figure:
         axes.set(title=title, xlabel="Stated certainty")
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("Share of statements that were true")
-    for mark in figure.axes[0].legend(frameon=False, loc="center right").legend_handles:
+    for mark in figure.axes[1].legend(loc="lower right").legend_handles:
         mark.set_sizes([30])
     figure.suptitle("Certainty against the simulated wearer's own wish; area shows how often")
     return figure
