@@ -1,0 +1,1 @@
+"""What web applications share: the clinical vocabulary, the look, form fields, charts and the server."""

@@ -1,0 +1,61 @@
+"""The geometry of a small chart over days. templates/web/chart.html draws it, with its table."""
+
+import math
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import NamedTuple
+
+LEFT, RIGHT, TOP, BOTTOM = 44, 388, 12, 172  # of the plot, in a picture of 420 by 204
+MOST_LABELS = 4
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    height: float
+    day: date
+    value: float
+
+
+class Chart(NamedTuple):
+    title: str
+    unit: str
+    points: list[Point]
+    levels: list[tuple[float, str]]  # the height and the label of each grid line
+    days: list[tuple[float, date]]
+    bar_width: float  # 0 for a line
+
+
+def chart(
+    title: str, unit: str, values: Sequence[tuple[date, float]], most: float = 0, bar_days: int = 0
+) -> Chart:
+    """`values` are by rising day. The scale begins at zero, and reaches `most` at least."""
+    if not values:
+        return Chart(title, unit, [], [], [], 0)
+    first, span = values[0][0], (values[-1][0] - values[0][0]).days
+    margin = max(bar_days * 0.6, span * 0.03, 0.5)
+    per_day = (RIGHT - LEFT) / (span + 2 * margin)
+    step = _round_step(max(most, *(value for _, value in values)) / 4 or 1)
+    steps = math.ceil(max(most, *(value for _, value in values)) / step) or 1
+
+    def x_of(day: date) -> float:
+        return round(LEFT + ((day - first).days + margin) * per_day, 1)
+
+    def y_of(value: float) -> float:
+        return round(BOTTOM - value / (steps * step) * (BOTTOM - TOP), 1)
+
+    apart = 7 * math.ceil((span + 1) / 7 / MOST_LABELS) if span >= 7 else math.ceil((span + 1) / MOST_LABELS)
+    labelled = [first + timedelta(days) for days in range(0, span + 1, apart)]
+    return Chart(
+        title,
+        unit,
+        [Point(x_of(day), y_of(value), round(BOTTOM - y_of(value), 1), day, value) for day, value in values],
+        [(y_of(index * step), f"{index * step:g}") for index in range(steps + 1)],
+        [(x_of(day), day) for day in labelled],
+        round(min(0.7 * bar_days * per_day, 48), 1),
+    )
+
+
+def _round_step(least: float) -> float:
+    power = 10 ** math.floor(math.log10(least))
+    return next(factor * power for factor in (1, 2, 2.5, 5, 10) if factor * power >= least)

@@ -1,0 +1,73 @@
+"""The production server, Cheroot: plain HTTP on loopback, and TLS anywhere else."""
+
+import ipaddress
+import socket
+import ssl
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cheroot import wsgi
+from cheroot.ssl.builtin import BuiltinSSLAdapter
+
+from ..config.errors import InputError
+from .certificate import CERTIFICATE, KEY, names_in
+
+THREADS = 32
+MAX_BODY_BYTES = 1_000_000
+MAX_HEADER_BYTES = 32_000
+LOOPBACK_NAMES = ("127.0.0.1", "localhost", "[::1]")
+
+
+class Site(NamedTuple):
+    host: str
+    port: int
+    names: tuple[str, ...]  # by which browsers may ask for it
+    tls_folder: Path | None = None
+
+    def address(self, port: int) -> str:
+        return f"{'https' if self.tls_folder else 'http'}://{self.names[0]}:{port}/"
+
+
+def site_at(host: str, port: int, tls_folder: Path, cure: str) -> Site:
+    """`cure` is the command that makes a certificate in `tls_folder`."""
+    try:
+        address = ipaddress.ip_address("127.0.0.1" if host == "localhost" else host)
+    except ValueError:
+        raise InputError(f"--host {host!r:.80}: not an IP address. 0.0.0.0 means every network.") from None
+    if address.is_loopback:
+        return Site(str(address), port, (f"[{address}]" if address.version == 6 else str(address), *LOOPBACK_NAMES))
+    if not (tls_folder / CERTIFICATE).is_file() or not (tls_folder / KEY).is_file():
+        raise InputError(f"{host} can be reached from other machines, so it needs TLS. First run `{cure}`.")
+    return Site(host, port, (*names_in(tls_folder / CERTIFICATE), *LOOPBACK_NAMES), tls_folder)
+
+
+class _Tls(BuiltinSSLAdapter):
+    """Cheroot shakes hands in its one accepting thread, where a tablet that drops off the network
+    would hold up every other request. This leaves the handshake to the worker's first read."""
+
+    def wrap(self, sock: socket.socket) -> tuple[ssl.SSLSocket, dict[str, str]]:
+        wrapped = self.context.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
+        return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
+
+
+class _Server(wsgi.Server):
+    keep_alive_conn_limit = 200
+    max_request_body_size = MAX_BODY_BYTES
+    max_request_header_size = MAX_HEADER_BYTES
+
+
+def listening(application: Callable[..., Any], site: Site) -> wsgi.Server:
+    """A server that has its port. Call `serve` on it, and `stop` from another thread or afterwards."""
+    server = _Server((site.host, site.port), application, THREADS, "cograsp", request_queue_size=128)
+    if site.tls_folder:
+        try:
+            server.ssl_adapter = _Tls(str(site.tls_folder / CERTIFICATE), str(site.tls_folder / KEY))
+        except ssl.SSLError as error:
+            raise InputError(f"{site.tls_folder}: {KEY} is damaged, or not the key of {CERTIFICATE}.") from error
+    try:
+        server.prepare()
+    except OSError as error:
+        cause = str(error).rpartition("] ")[2].rstrip(")")
+        raise InputError(f"Cannot listen on {site.host}, port {site.port}: {cause}.") from error
+    return server
