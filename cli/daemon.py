@@ -26,26 +26,53 @@ def run(
     log_budget_mb: Annotated[
         int, typer.Option(metavar="N", min=8, help="Delete the log's oldest parts to stay under this size.")
     ] = 2000,
+    await_fitting: Annotated[
+        bool,
+        typer.Option(
+            "--await-fitting", help="With a profile that is not fitted, wait in silence for the toolkit."
+        ),
+    ] = False,
     runtime_dir: RuntimeDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the headless daemon until Ctrl-C or SIGTERM."""
+    from ..config.errors import InputError
     from ..config.profile import load_profile
+    from ..controller.changeover import Arrangement, Changeover
     from ..controller.recording.plan import plan_log
     from ..controller.runtime import Runtime
-    from ..controller.supervisor import Supervisor, check_wiring
+    from ..controller.supervisor import Supervisor, check_wiring, stages_for
 
-    loaded, runtime, extra = load_profile(profile), Runtime(runtime_dir), {}
-    if sim is None:
-        check_wiring(loaded, profile)
-    else:
-        from ..sim.launch import simulated
-        from ..sim.scenario import load_scenario
+    runtime = Runtime(runtime_dir)
 
-        loaded, extra = simulated(loaded, load_scenario(sim), seed, runtime)
-    plan = plan_log(log, sim is not None, log_budget_mb) if log else None
+    def arrange(fitting: bool, may_wait: bool) -> Arrangement:
+        loaded, extra = load_profile(profile), {}
+        if sim is None:
+            fitting |= may_wait and not loaded.sleeve.fitted
+            check_wiring(loaded, profile, fitting)
+        else:
+            from ..sim.launch import simulated
+            from ..sim.scenario import load_scenario
+
+            loaded, extra = simulated(loaded, load_scenario(sim), seed, runtime)
+        # A log is replayed through the wearing stages, so it holds no fitting.
+        plan = plan_log(log, sim is not None, log_budget_mb) if log and not fitting else None
+        return Arrangement(loaded, plan, extra, fitting)
+
+    def rearrange(fitting: bool) -> Arrangement:
+        if log and not log.is_dir():
+            raise InputError(
+                "The controller records into one file, and so cannot change. Give --log a folder."
+            )
+        return arrange(fitting, may_wait=True)
+
+    first = arrange(fitting=False, may_wait=await_fitting)
+    changeover = Changeover(first, rearrange, os.path.abspath(profile) if os.path.exists(profile) else None)
     with _announcer(2 if as_json else 1) as announce:
-        last = Supervisor(loaded, runtime, plan, extra, announce).run(seconds)
+        stages = stages_for(first.fitting)
+        last = Supervisor(first.profile, runtime, first.log, first.extra, announce, stages, changeover).run(
+            seconds
+        )
     if as_json:
         say_json(last)
 

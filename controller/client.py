@@ -52,3 +52,15 @@ class Client:
                     f"{folder}: the daemon does not answer. Without its supervisor it does not stimulate."
                 )
             return json.loads(socket.recv())
+
+
+class Borrower(Client):
+    """For a program that fits or trains. `refusal` in the status says why a request was not carried out."""
+
+    def fit(self) -> dict[str, Any]:
+        """Change to the fitting stages. Ask again within `LEASE_S`, or it changes back, stopped."""
+        return self._ask("fit")
+
+    def wear(self) -> dict[str, Any]:
+        """Change to the wearing stages, with the profile that the daemon's file holds now."""
+        return self._ask("wear")

@@ -12,12 +12,12 @@ from .runtime import Runtime
 
 MAX_REQUEST_BYTES = 1024
 MAX_AT_ONCE = 20
-FRESH_S = 1.0  # a resume that has waited longer is no longer known to be wanted
+FRESH_S = 1.0  # any request but a stop that has waited longer is no longer known to be wanted
 SETTLE_S = 1.5
 
 
 class Request(msgspec.Struct, frozen=True):
-    request: Literal["status", "stop", "resume"]
+    request: Literal["status", "stop", "resume", "fit", "wear"]
     asked_s: float
 
 
@@ -49,7 +49,7 @@ class Desk:
                 asked = msgspec.json.decode(packed, type=Request)
             except msgspec.DecodeError:
                 continue
-            late = asked.request == "resume" and not abs(now_s - asked.asked_s) <= FRESH_S
+            late = asked.request != "stop" and not abs(now_s - asked.asked_s) <= FRESH_S
             is_done = carry_out(now_s, "status" if late else asked.request)
             self._waiting.append(_Waiting(route, is_done, now_s + SETTLE_S))
 

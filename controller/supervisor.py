@@ -18,6 +18,7 @@ from ..devices.registry import SENSORS
 from ..devices.systemd import notify
 from ..models.network import compiled_tables
 from .bus import Overhearer, Publisher
+from .changeover import Changeover
 from .children import ROLES, Child, Role
 from .desk import Desk
 from .failed_pads import FailedPads
@@ -27,7 +28,7 @@ from .messages import NEVER, Action, GateReport, Stop
 from .process import Launch
 from .recording.plan import LogPlan
 from .requests import Requests
-from .runner import STAGES, Stamper
+from .runner import FITTING_STAGES, STAGES, Stamper
 from .runtime import Runtime
 from .scheduling import URGENT_NICENESS, Priority, RealTime, prioritise
 from .topics import encode
@@ -37,11 +38,15 @@ NOTIFY_S = 0.5
 WIRED_BY = {"joystick": "controls", "stop_button": "controls", "imus": "imus", "tags": "tags", "bci": "bci"}
 
 
-def check_wiring(profile: Profile, source: str) -> None:
+def stages_for(fitting: bool) -> Sequence[str]:
+    return FITTING_STAGES if fitting else STAGES
+
+
+def check_wiring(profile: Profile, source: str, fitting: bool = False) -> None:
     """Refuse a profile that is not ready for a real arm."""
     if profile.devices.stimulator is None:
         raise InputError(f"{source}: $.devices.stimulator: missing. Name the hardware, or add --sim daily.")
-    if not profile.sleeve.fitted:
+    if not profile.sleeve.fitted and not fitting:
         raise InputError(
             f"{source}: $.sleeve.fitted: false. The shipped pads and currents suit the simulated forearm "
             "only. Set the limits for this wearer and run `cograsp calibrate`, or for a P24 set them by hand."
@@ -64,22 +69,34 @@ class Supervisor:
         extra: Mapping[str, tuple[Role, Any]] | None = None,
         announce: Callable[[str], None] = lambda line: None,
         stages: Sequence[str] = STAGES,
+        changeover: Changeover | None = None,
     ) -> None:
-        self._profile, self._runtime, self._announce = profile, runtime, announce
+        self._runtime, self._announce, self._changeover = runtime, announce, changeover
+        self._ready_s: float | None = None  # when it first was
+        self._ending = False
+        self._announced: list[str] = []
+        self._arrange(profile, log, extra or {}, stages)
+
+    def _arrange(
+        self,
+        profile: Profile,
+        log: LogPlan | None,
+        extra: Mapping[str, tuple[Role, Any]],
+        stages: Sequence[str],
+    ) -> None:
+        self._profile, self._mode = profile, "wearing" if "action" in stages else "fitting"
         wired = [name for name in SENSORS if getattr(profile.devices, name)]
         if "action" in stages and (profile.devices.strip or profile.devices.sound):
             wired.append("feedback")
         roles = {name: ROLES[name] for name in (*(["recorder"] if log else []), *wired, *stages)}
         self._options: dict[str, Any] = {"recorder": log} if log else {}
-        for name, (role, options) in (extra or {}).items():
+        for name, (role, options) in extra.items():
             roles[name], self._options[name] = role, options
-        self._children = [Child(name, role, runtime) for name, role in roles.items()]
+        self._children = [Child(name, role, self._runtime) for name, role in roles.items()]
         self._requests = Requests()
         self._health = TopicHealth()
         self._failed = FailedPads(profile)
-        self._ready_s: float | None = None
-        self._ending = False
-        self._announced: list[str] = []
+        self._ready = False
 
     def run(self, seconds: float | None = None) -> dict[str, Any]:
         """Until a signal, or for `seconds` after it is ready. Returns the last status."""
@@ -100,16 +117,34 @@ class Supervisor:
             overhearer = stack.enter_context(closing(Overhearer(runtime)))
             desk = stack.enter_context(closing(Desk(runtime)))
             try:
-                self._prepare(desk)
-                with closing(RealTime(Priority.SUPERVISOR)) as real_time:
-                    status = self._supervise(publisher, overhearer, desk, real_time, seconds)
+                while True:
+                    self._prepare(desk)
+                    with closing(RealTime(Priority.SUPERVISOR)) as real_time:
+                        status = self._supervise(publisher, overhearer, desk, real_time, seconds)
+                    if self._ending or not self._change_over(overhearer):
+                        break
             except InputError:  # it never became ready
                 runtime.write_latch(*self._latched())
                 raise
             finally:
+                notify("STOPPING=1")
                 self._shut_down()
             runtime.write_latch(*self._latched())
             return status
+
+    def _change_over(self, overhearer: Overhearer) -> bool:
+        """Whether one was asked for. Every process starts afresh, and a stop that holds goes on holding."""
+        if not (self._changeover and self._changeover.next):
+            return False
+        self._shut_down()
+        self._health.hear(time.monotonic(), overhearer.receive())
+        cause, detail = self._latched()
+        profile, log, extra, fitting = self._changeover.take_next()
+        self._arrange(profile, log, extra, stages_for(fitting))
+        if cause:
+            self._requests.stop(time.monotonic(), cause, detail)
+        self._announce(f"Starting again for {self._mode}, with the profile as it is now.")
+        return True
 
     def _prepare(self, desk: Desk) -> None:
         """A new network takes seconds to build, and a stop that is asked for meanwhile must hold."""
@@ -118,6 +153,8 @@ class Supervisor:
             while not launched.done():
                 desk.take(time.monotonic(), self._carry_out)
                 desk.answer(time.monotonic(), self.status)
+                if self._ready_s is not None:
+                    notify("WATCHDOG=1")
                 desk.wait(HEARTBEAT_S)
         launched.result()
 
@@ -147,15 +184,20 @@ class Supervisor:
             desk.take(now_s, self._carry_out)
             publisher.send("operator", encode(stamper.message("operator", now_s, self._requests.heartbeat)))
             self._health.hear(now_s, overhearer.receive())
-            if self._ready_s is None and self._is_ready():
-                self._ready_s = now_s
+            if not self._ready and self._is_ready():
+                self._ready, self._ready_s = True, self._ready_s or now_s
                 notify("READY=1")
+            if changeover := self._changeover:
+                if changeover.is_abandoned(now_s):
+                    self._requests.stop(now_s, "stop_command", "a fitting or a training was broken off")
+                changeover.give_back(self._is_at_rest)
             desk.answer(now_s, self.status)
             if self._ready_s is not None and now_s - notified_s >= NOTIFY_S:
                 notified_s = now_s
                 notify("WATCHDOG=1")
                 self._announce_changes()
-            if self._ending or (seconds is not None and now_s - (self._ready_s or now_s) >= seconds):
+            self._ending |= seconds is not None and now_s - (self._ready_s or now_s) >= seconds
+            if self._ending or (changeover and changeover.next):
                 return self.status()
             desk.wait(HEARTBEAT_S)
 
@@ -173,8 +215,18 @@ class Supervisor:
         heard = self._health.latest.keys() >= {"stop", "gate", "evidence", "pattern"}
         return heard and all(child.ready for child in self._children)
 
+    def _is_at_rest(self) -> bool:
+        latest = self._health.latest
+        action: Action | None = latest.get("action")
+        if "gate" in latest and latest["gate"].frame.clusters:
+            return False
+        resting = (self._profile.machine.rest, STOPPED)
+        return action is None or (action.state in resting and action.next is None)
+
     def _carry_out(self, now_s: float, request: str) -> Callable[[], bool]:
         latest = self._health.latest
+        if request in ("fit", "wear") and self._changeover:
+            self._changeover.ask(now_s, request == "fit", self._is_at_rest())
         if request == "stop":
             self._requests.stop(now_s)
             return lambda: (
@@ -199,7 +251,7 @@ class Supervisor:
         return (gate.cause, gate.detail) if gate else ("", "")
 
     def status(self) -> dict[str, Any]:
-        now_s, latest = time.monotonic(), self._health.latest
+        now_s, latest, changeover = time.monotonic(), self._health.latest, self._changeover
         stop: Stop = latest.get("stop", Stop(True, detail="the processes to start"))
         action: Action | None = latest.get("action")
         cause, detail = self._latched()
@@ -215,7 +267,10 @@ class Supervisor:
             soft["recorder_gap"] = f"{log.lost} messages lost. {log.error}".strip()
         told = [explain(cause, detail)] if cause else [f"Waiting for {stop.detail}."] if stopped else []
         return {
-            "ready": self._ready_s is not None,
+            "ready": self._ready and not (changeover and changeover.next),
+            "mode": self._mode,
+            "profile_file": changeover and changeover.profile_file,
+            "refusal": changeover.refusal if changeover else "Another command is using the stimulator.",
             "state": STOPPED if stopped or action is None else action.state,
             "stopped": stopped,
             "cause": cause or None,
@@ -239,7 +294,6 @@ class Supervisor:
 
     def _shut_down(self) -> None:
         """The gate goes first, which ends the output, and the recorder last, to hear all the rest."""
-        notify("STOPPING=1")
         turns = {"gate": 0, "recorder": 2}
         for turn in range(3):
             Child.end([child for child in self._children if turns.get(child.name, 1) == turn])
