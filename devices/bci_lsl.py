@@ -126,7 +126,7 @@ class LslBci(ThreadedSensor):
             self._find(), max_buflen=2, recover=False, processing_flags=pylsl.proc_clocksync, as_numpy=True
         )
         try:
-            interpreter = self._new_interpreter(_layout(inlet.info(CALL_TIMEOUT_S)))
+            interpreter = self._new_interpreter(layout_of(inlet.info(CALL_TIMEOUT_S)))
             inlet.time_correction(CALL_TIMEOUT_S)
             inlet.open_stream(CALL_TIMEOUT_S)
             self._follow(inlet, interpreter)
@@ -177,7 +177,7 @@ class LslBci(ThreadedSensor):
             self._closing.wait(0.005)  # lets samples gather, so a fast stream is taken in chunks
 
 
-def _layout(info: pylsl.StreamInfo) -> Layout:
+def layout_of(info: pylsl.StreamInfo) -> Layout:
     count = info.channel_count()
     if info.channel_format() == pylsl.cf_string or count > MAX_STREAM_CHANNELS:
         raise ValueError(f"it must carry numbers, in at most {MAX_STREAM_CHANNELS} channels")

@@ -36,7 +36,9 @@ def site_at(host: str, port: int, tls_folder: Path, cure: str) -> Site:
     except ValueError:
         raise InputError(f"--host {host!r:.80}: not an IP address. 0.0.0.0 means every network.") from None
     if address.is_loopback:
-        return Site(str(address), port, (f"[{address}]" if address.version == 6 else str(address), *LOOPBACK_NAMES))
+        return Site(
+            str(address), port, (f"[{address}]" if address.version == 6 else str(address), *LOOPBACK_NAMES)
+        )
     if not (tls_folder / CERTIFICATE).is_file() or not (tls_folder / KEY).is_file():
         raise InputError(f"{host} can be reached from other machines, so it needs TLS. First run `{cure}`.")
     return Site(host, port, (*names_in(tls_folder / CERTIFICATE), *LOOPBACK_NAMES), tls_folder)
@@ -64,7 +66,9 @@ def listening(application: Callable[..., Any], site: Site) -> wsgi.Server:
         try:
             server.ssl_adapter = _Tls(str(site.tls_folder / CERTIFICATE), str(site.tls_folder / KEY))
         except ssl.SSLError as error:
-            raise InputError(f"{site.tls_folder}: {KEY} is damaged, or not the key of {CERTIFICATE}.") from error
+            raise InputError(
+                f"{site.tls_folder}: {KEY} is damaged, or not the key of {CERTIFICATE}."
+            ) from error
     try:
         server.prepare()
     except OSError as error:

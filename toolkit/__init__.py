@@ -1,0 +1,1 @@
+"""The web application for clinicians and caregivers. The daemon never depends on it."""

@@ -1,0 +1,93 @@
+"""The FES screening's stimulation: one short burst on one pad at each press."""
+
+import math
+from typing import Any
+
+from ...config.devices import P24Wiring
+from ...config.errors import InputError
+from ...config.profile import Profile, load_profile
+from ...config.sleeve import Function
+from ...controller.calibration.dialogue import Senses
+from ...controller.stages.dose import BrokenRule, DoseRules
+from ...devices.stimulation import SILENCE, Cluster, Frame
+from .base import Activity, Command
+
+BURST_S, RISE_S = 1.5, 0.4
+FIRST_MA, MOST_STEP_MA = 4.0, 2.0
+
+
+def muscles_of(profile: Profile | None) -> dict[str, Function]:
+    """A profile can lack a muscle that did not answer in its last wearer."""
+    return {**load_profile().sleeve.functions, **(profile.sleeve.functions if profile else {})}
+
+
+def likely_pad(function: Function) -> int:
+    """The strongest with the thumb up."""
+    site = min(function.sites, key=lambda site: abs(site.pronation_deg))
+    return max(zip(site.currents_ma, site.pads, strict=True))[1]
+
+
+class MuscleTest(Activity):
+    """Each pad begins low, and goes only a step past what it has been given in this sitting."""
+
+    title = "FES screening"
+    abandoned_s = 120.0
+    leaves_stopped = True  # the unit's own map may be for another arm
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = self._profile = profile
+        self._rules, self._muscles = DoseRules(profile), muscles_of(profile)
+        self._given_ma: dict[int, float] = {}
+        self._burst: tuple[Cluster, float] | None = None  # with its beginning
+        self._spell_s = self._ended_s = -math.inf  # when the bursts last paused for long enough, and ended
+
+    def obey(self, now_s: float, command: Command) -> None:
+        if command.do == "pause":
+            self._end(now_s)
+        elif command.do != "burst" or command.name not in self._muscles:
+            raise InputError("Choose a muscle.")
+        elif self._burst is None:
+            cluster = self._checked(command.pad, command.current_ma, self._muscles[command.name])
+            limits = self._profile.limits
+            if now_s - self._ended_s > limits.pause_s + 0.5:
+                self._spell_s = now_s
+            if now_s + BURST_S + 0.5 - self._spell_s > limits.continuous_s:
+                raise InputError(f"The muscles need a pause of {limits.pause_s + 1:g} s.")
+            self._burst = cluster, now_s
+
+    def step(self, now_s: float, senses: Senses) -> Frame:
+        if self._burst is None:
+            return SILENCE
+        cluster, began_s = self._burst
+        [pad], [current_ma] = cluster.pads, cluster.currents_ma
+        if senses.stopped or now_s - began_s >= BURST_S:
+            if not senses.stopped:
+                self._given_ma[pad] = max(self._given_ma.get(pad, 0.0), current_ma)
+            self._end(now_s)
+            return SILENCE
+        rising_ma = current_ma * min((now_s - began_s) / RISE_S, 1.0)
+        return self._frame(Cluster((pad,), (rising_ma,), cluster.returns, cluster.pulse_width_us))
+
+    def view(self, now_s: float) -> dict[str, Any]:
+        return {"bursting": self._burst is not None}
+
+    def _end(self, now_s: float) -> None:
+        if self._burst:
+            self._burst, self._ended_s = None, now_s
+
+    def _frame(self, cluster: Cluster) -> Frame:
+        return Frame((cluster,), self._profile.sleeve.rate_hz)
+
+    def _checked(self, pad: int, current_ma: float, function: Function) -> Cluster:
+        sleeve, wiring = self._profile.sleeve, self._profile.devices.stimulator
+        most_ma = max(FIRST_MA, self._given_ma.get(pad, 0.0) + MOST_STEP_MA)
+        if not 0.5 <= current_ma <= most_ma:
+            raise InputError(f"Go up in small steps: pad {pad} can have at most {most_ma:g} mA next.")
+        cluster = Cluster((pad,), (current_ma,), sleeve.returns_of(function), sleeve.pulse_width_us)
+        try:
+            self._rules.peaks_ma(self._frame(cluster))
+            if isinstance(wiring, P24Wiring):
+                wiring.channel_between(pad, cluster.returns)
+        except (BrokenRule, ValueError) as error:
+            raise InputError(f"The profile does not allow that: {error}.") from error
+        return cluster

@@ -1,0 +1,1 @@
+"""The simulated wearer and the made-up records of `toolkit serve --demo`."""

@@ -1,0 +1,1 @@
+"""Cue paradigms, the amplifier, recordings and their analysis."""

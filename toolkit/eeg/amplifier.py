@@ -1,0 +1,95 @@
+"""Raw EEG from Lab Streaming Layer, in microvolts and on the unit's clock."""
+
+import time
+from typing import Protocol
+
+import numpy as np
+
+from ...config.errors import InputError
+from ...models.eeg.recording import Array
+
+MAX_CHANNELS = 128
+MAX_RATE_HZ = 5000.0
+
+
+class Amplifier(Protocol):
+    channels: tuple[str, ...]
+    rate_hz: float
+
+    def read(self) -> tuple[Array, float]:
+        """The new [channels, samples], and the time of the last. Raises InputError after a loss or a gap."""
+        ...
+
+    def on_cue(self, label: str, time_s: float) -> None:
+        """Only a simulated person needs to be told."""
+        ...
+
+    def close(self) -> None: ...
+
+
+class LslAmplifier:
+    """The stream called `name`, or else the only one of type EEG. Raises InputError."""
+
+    def __init__(self, name: str | None, unit: str | None) -> None:
+        try:
+            import pylsl
+
+            from ...devices import bci_lsl
+        except RuntimeError as error:  # pylsl ships no liblsl for some processors
+            raise InputError("The library liblsl is not installed on the unit.") from error
+        from ...devices.eeg.live import check_rate
+        from ...devices.lsl_config import lsl_configuration
+
+        pylsl.set_config_content(lsl_configuration())
+        streams = pylsl.resolve_streams(bci_lsl.RESOLVE_S)
+        found = [each for each in streams if (each.name() == name if name else each.type().upper() == "EEG")]
+        if not found:
+            raise InputError("No EEG is arriving. Switch the amplifier on, and start its LSL program.")
+        if len(found) > 1:
+            raise InputError("Several EEG streams are arriving. Stop all but one, or use --eeg-stream.")
+        self._lsl, self._clock = bci_lsl, pylsl.local_clock
+        self._inlet = pylsl.StreamInlet(
+            found[0], max_buflen=30, recover=False, processing_flags=pylsl.proc_clocksync, as_numpy=True
+        )
+        try:
+            labels, units, self.rate_hz = bci_lsl.layout_of(self._inlet.info(bci_lsl.CALL_TIMEOUT_S))
+            self._inlet.time_correction(bci_lsl.CALL_TIMEOUT_S)
+            self._inlet.open_stream(bci_lsl.CALL_TIMEOUT_S)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"The EEG stream cannot be used: {error}.") from error
+        check_rate(self.rate_hz, "The EEG stream")
+        scales = [bci_lsl.MICROVOLTS.get((unit or each).strip().lower()) for each in units]
+        self._rows = [row for row, scale in enumerate(scales) if scale]  # a counter or a trigger has no volts
+        if len(self._rows) < 2:
+            raise InputError("The EEG stream does not say in which unit of voltage it is. Use --eeg-unit.")
+        if len(self._rows) > MAX_CHANNELS or self.rate_hz > MAX_RATE_HZ:
+            raise InputError(f"The toolkit records at most {MAX_CHANNELS} channels at {MAX_RATE_HZ:g} Hz.")
+        self.channels = tuple(labels[row] for row in self._rows)
+        self._to_uv = np.array([scales[row] for row in self._rows], dtype=float)[:, None]
+        self._heard_s = time.monotonic()
+        self._stamp_s: float | None = None
+
+    def read(self) -> tuple[Array, float]:
+        lsl = self._lsl
+        try:
+            chunk, stamps = self._inlet.pull_chunk(timeout=0.0, max_samples=lsl.MAX_CHUNK)
+        except RuntimeError as error:
+            raise InputError("The EEG stream was lost.") from error
+        now_s, stamps = time.monotonic(), np.asarray(stamps, dtype=float)
+        if not len(stamps):
+            if now_s - self._heard_s > lsl.SILENT_S:
+                raise InputError("The EEG stream has fallen silent.")
+            return np.empty((len(self._rows), 0)), now_s
+        age_s = self._clock() - stamps[-1]
+        if not -lsl.MAX_LEAD_S <= age_s <= 30:
+            raise InputError("The EEG stream's time stamps are not on LSL's clock.")
+        if np.abs(np.diff(stamps, prepend=self._stamp_s or stamps[0])).max() > lsl.MAX_EEG_GAP_S:
+            raise InputError("The EEG stream had a gap.")
+        self._heard_s, self._stamp_s = now_s, float(stamps[-1])
+        return np.asarray(chunk, dtype=float).T[self._rows] * self._to_uv, now_s - age_s
+
+    def on_cue(self, label: str, time_s: float) -> None:
+        pass
+
+    def close(self) -> None:
+        self._inlet.close_stream()

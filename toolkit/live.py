@@ -1,0 +1,118 @@
+"""From the daemon's status and messages to what the pages show. It is pure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..config.profile import Profile
+from ..controller.messages import Action, Intent, Message
+from ..devices.stimulation import Frame
+from .watch import LINGER_S, WANTED_S
+from .words import spoken
+
+STALE_S = 0.5
+STATUS_STALE_S = 1.5
+# Each device: the sensor in the profile, its topic, and the soft fault that says it is of no use.
+DEVICES = {
+    "Stop button": ("stop_button", "button", "stop_button_silent"),
+    "Shoulder joystick": ("joystick", "joystick", "joystick_lost"),
+    "EEG": ("bci", "bci", "bci_lost"),
+    "Motion sensors": ("imus", "imu", "imus_lost"),
+    "Object tags": ("tags", "tag", "tags_lost"),
+}
+
+
+def banner(age_s: float, status: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The state of the hand in a few words, for the top of every page."""
+
+    def told(tone: str, headline: str, *messages: str) -> dict[str, Any]:
+        return {"tone": tone, "headline": headline, "messages": messages, "latched": False}
+
+    if age_s > WANTED_S:
+        return told("", "Connecting")
+    if status is None:
+        return told("care", "No controller")
+    if age_s > STATUS_STALE_S:
+        return told("bad", "No answer", "The controller does not answer, so its state is not known.")
+    if status["cause"]:
+        return told("bad", "Stopped", *status["messages"][:1]) | {"latched": True}
+    if not status["ready"]:
+        return told("", "Starting")
+    if status["stopped"]:
+        return told("care", "Waiting", *status["messages"][:1])
+    if status["stimulating"]:
+        return told("care", "Stimulating")
+    return told("good", "Commands off" if status["mode"] == "fitting" else "Ready")
+
+
+def pads_of(frame: Frame) -> dict[str, Any]:
+    currents_ma: dict[int, float] = {}
+    for cluster in frame.clusters:
+        for pad, current_ma in zip(cluster.pads, cluster.currents_ma, strict=True):
+            currents_ma[pad] = max(currents_ma.get(pad, 0.0), round(current_ma, 1))
+    returns = sorted({pad for cluster in frame.clusters for pad in cluster.returns})
+    return {"currents_ma": currents_ma, "returns": returns}
+
+
+def picture(
+    now_s: float, latest: Mapping[str, Message[Any]], status: Mapping[str, Any], profile: Profile
+) -> dict[str, Any] | None:
+    """None unless it is fresh. A part that is not known is None, and never its last value."""
+
+    def fresh(topic: str, within_s: float = STALE_S) -> Any:
+        message = latest.get(topic)
+        return message.body if message and now_s - message.time_s <= within_s else None
+
+    gate, evidence, stimulator = fresh("gate"), fresh("evidence"), fresh("stimulator", 2 * STALE_S)
+    if gate is None:
+        return None
+    action, intent = fresh("action"), fresh("intent", STALE_S + LINGER_S)
+    return {
+        "pads": pads_of(gate.frame) | {"failed": stimulator.failed_pads if stimulator else ()},
+        "pronation_deg": evidence and evidence.context.pronation_deg,
+        "grip_force_n": evidence and evidence.context.grip_force_n,
+        "most_force_n": profile.limits.grip_force_n,
+        "hand": action and _hand(action),
+        "intent": action and intent and _intent(intent, profile),
+        "devices": _devices(status, profile, stimulator),
+        "notes": status["messages"][bool(status["stopped"]) :],
+    }
+
+
+def _hand(action: Action) -> dict[str, Any]:
+    coming, thing = action.next, action.object or action.context.object
+    return {
+        "state": spoken(action.state),
+        "pose": action.grasp if action.posture == "grasp" else action.posture,
+        "grasp": spoken(action.grasp),
+        "object": thing and spoken(thing),
+        "next": coming and [spoken(coming.state), coming.remaining_s, coming.total_s, coming.cancellable],
+    }
+
+
+def _intent(intent: Intent, profile: Profile) -> dict[str, Any]:
+    return {
+        "leading": intent.intention and spoken(intent.intention),
+        "each": [[spoken(name), intent.probabilities.get(name, 0.0)] for name in profile.network.intentions],
+        "certainty": intent.certainty,
+        "tension": intent.tension,
+    }
+
+
+def _devices(status: Mapping[str, Any], profile: Profile, stimulator: Any) -> list[tuple[str, str, str]]:
+    if not (stimulator and stimulator.linked):
+        rows = [("Stimulator", "bad", "No signal")]
+    elif stimulator.error or stimulator.bad_pads or stimulator.stop_pressed:
+        rows = [("Stimulator", "bad", "Fault")]
+    else:
+        rows = [("Stimulator", "good", "Working")]
+    for name, (sensor, topic, fault) in DEVICES.items():
+        health = status["topics"].get(topic)
+        if getattr(profile.sensors, sensor) is None:
+            rows.append((name, "", "Not worn"))
+        elif not (health and health["alive"]):
+            rows.append((name, "bad", "No signal"))
+        elif fault in status["soft_faults"] or not health["valid"]:
+            rows.append((name, "care", "Not usable"))
+        else:
+            rows.append((name, "good", "Working") if health["on_rate"] else (name, "care", "Slow"))
+    return rows

@@ -1,0 +1,174 @@
+"""The records. A change here needs a migration, which a test asks for."""
+
+from typing import TYPE_CHECKING, Any
+
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.db import models
+from django.utils import timezone
+
+from ..web import clinical
+
+EXPERT, CAREGIVER = "expert", "caregiver"
+ROLES = {EXPERT: "Expert", CAREGIVER: "Caregiver"}
+
+
+class Account(AbstractBaseUser):
+    username = models.CharField(max_length=60, unique=True)  # in lower case
+    name = models.CharField(max_length=120)
+    role = models.CharField(max_length=20)
+    is_active = models.BooleanField(default=True)
+
+    objects = BaseUserManager["Account"]() if TYPE_CHECKING else BaseUserManager()
+    USERNAME_FIELD = "username"
+
+    @property
+    def is_expert(self) -> bool:
+        return self.role == EXPERT
+
+    def people(self) -> "models.QuerySet[Person]":
+        everybody = Person.objects.order_by("name")
+        return everybody if self.is_expert else everybody.filter(caregivers=self)
+
+
+class SignInAttempt(models.Model):
+    """One that failed, or is being checked."""
+
+    username = models.CharField(max_length=60)
+    address = models.CharField(max_length=60)
+    at = models.DateTimeField(default=timezone.now, db_index=True)
+
+
+class Draft(models.Model):
+    """What has been typed into a page's form and not yet saved."""
+
+    account = models.ForeignKey(Account, models.CASCADE)
+    page = models.CharField(max_length=200)
+    saves = models.PositiveIntegerField(default=0)  # a draft from before the last save is void
+    values = models.JSONField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "page"], name="one_draft")]
+
+
+class Person(models.Model):
+    name = models.CharField(max_length=120)
+    born = models.DateField(null=True)
+    study_id = models.CharField(max_length=40, blank=True)
+    caregivers = models.ManyToManyField(Account)
+
+    def assessment(self, kind: str) -> "Assessment | None":
+        return Assessment.objects.filter(person=self, kind=kind).last()
+
+    def answers(self, kind: str) -> dict[str, Any]:
+        return found.answers if (found := self.assessment(kind)) else {}
+
+    def plan(self) -> "Plan | None":
+        return Plan.objects.filter(person=self).last()
+
+    def bar_to_stimulation(self) -> str:
+        """Why this person must not be stimulated, if there is a reason."""
+        answers = self.answers(Assessment.CLINICAL)
+        if present := clinical.conditions_present(answers, rules_out=True):
+            return f"The clinical screening rules out stimulation: {'; '.join(present).lower()}."
+        if clinical.conditions_unanswered(answers):
+            return "An expert must first answer every contraindication in the clinical screening."
+        if self.answers(Assessment.DECISION).get("decision") == "excluded":
+            return "This person has been excluded. An expert can change that on the summary."
+        return ""
+
+
+class Entry(models.Model):
+    """Something that somebody recorded about a person. `by` is their name as it was then."""
+
+    person = models.ForeignKey(Person, models.CASCADE)
+    at = models.DateTimeField(default=timezone.now)
+    by = models.CharField(max_length=120)
+
+    class Meta:
+        abstract = True
+
+
+class Assessment(Entry):
+    """It is never changed: the last of its kind counts."""
+
+    CLINICAL, FES, DECISION = "clinical", "fes", "decision"
+
+    kind = models.CharField(max_length=20)
+    answers = models.JSONField()
+
+
+class EegRun(Entry):
+    RECORDING, WHOLE, CUT = "recording", "whole", "cut"
+
+    paradigm = models.CharField(max_length=20)
+    state = models.CharField(max_length=20, default=RECORDING)
+    seconds = models.FloatField(default=0)
+    markers = models.JSONField(default=dict)  # the count of each label
+    # Only of a run with feedback.
+    attempts = models.PositiveIntegerField(null=True)
+    hits = models.PositiveIntegerField(default=0)
+    false_detections = models.PositiveIntegerField(default=0)
+    rest_s = models.FloatField(default=0)
+
+
+class Analysis(Entry):
+    REPORT, DECODER = "report", "decoder"
+    WORKING, DONE, FAILED = "working", "done", "failed"
+
+    kind = models.CharField(max_length=20)
+    state = models.CharField(max_length=20, default=WORKING)
+    figures = models.JSONField(default=dict)  # as `cograsp bci` printed them
+    error = models.TextField(blank=True)
+
+
+class ProfileVersion(models.Model):
+    person = models.ForeignKey(Person, models.CASCADE, null=True)  # null if it was found on the unit
+    at = models.DateTimeField(default=timezone.now)
+    by = models.CharField(max_length=120)
+    note = models.TextField()
+    document = models.JSONField()
+    used_at = models.DateTimeField(null=True)  # when it was last put into use
+
+
+class Fitting(Entry):
+    """A calibration that has not been finished."""
+
+    refit = models.BooleanField()
+    progress = models.JSONField()
+
+
+class Plan(Entry):
+    """It is never changed: the last one counts."""
+
+    functions = models.JSONField()
+    first_pct = models.PositiveIntegerField()
+    most_pct = models.PositiveIntegerField()
+    step_pct = models.PositiveIntegerField()
+    first_rounds = models.PositiveIntegerField()
+    most_rounds = models.PositiveIntegerField()
+    days_per_step = models.PositiveIntegerField()
+    work_s = models.FloatField()
+    rest_s = models.FloatField()
+    days_per_week = models.PositiveIntegerField()
+    bci_trials = models.PositiveIntegerField()
+    note = models.TextField(blank=True)
+
+
+class Training(Entry):
+    """One day's strengthening."""
+
+    plan = models.ForeignKey(Plan, models.CASCADE)
+    day = models.DateField()
+    level_pct = models.PositiveIntegerField()  # as it ended: it can only be lowered
+    rounds = models.PositiveIntegerField()
+    contractions = models.PositiveIntegerField(default=0)  # that were begun
+    peak_force_n = models.FloatField(null=True)
+    feeling = models.CharField(max_length=20, blank=True)
+    note = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["plan", "day"], name="one_training_a_day")]
+
+    @property
+    def planned(self) -> int:
+        return self.rounds * len(self.plan.functions)

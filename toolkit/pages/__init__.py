@@ -1,0 +1,1 @@
+"""The pages: each module has the forms and views of one part of the toolkit."""

@@ -1,0 +1,66 @@
+"""The unit's profile: whose it is, its saved versions, and putting one into use."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import msgspec
+from django.db import transaction
+from django.utils import timezone
+
+from ..config.jsonfile import Document
+from ..config.profile import Profile, load_profile, parse_profile, save_profile
+from ..controller.process import Launch
+from ..controller.runtime import Runtime
+from .models import Person, ProfileVersion
+
+
+def running_profile(runtime: Runtime) -> Profile | None:
+    """The one that the daemon last handed to its processes."""
+    path = runtime.private / Launch.file_name
+    try:
+        return _launched(path, path.stat().st_mtime_ns)
+    except (OSError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=1)
+def _launched(path: Path, changed_ns: int) -> Profile:
+    return Profile.model_validate_json(bytes(msgspec.json.decode(path.read_bytes(), type=Launch).profile))
+
+
+def same_settings(saved: Profile, running: Profile | None) -> bool:
+    """A simulated run has other devices than its file names."""
+    return running is not None and running.document() | {"devices": 0} == saved.document() | {"devices": 0}
+
+
+def version_in_use(profile: Profile) -> ProfileVersion | None:
+    """None if the file was changed behind the toolkit's back, since then nobody knows whom it fits."""
+    used = ProfileVersion.objects.filter(used_at__isnull=False).order_by("used_at").last()
+    return used if used and parse_profile(used.document) == profile else None
+
+
+def keep(person: Person, document: Document, note: str, by: str) -> ProfileVersion:
+    """A new version, not yet in use. Raises InputError unless it passes every check on a profile."""
+    checked = parse_profile(document, "The profile").document()
+    return ProfileVersion.objects.create(person=person, document=checked, note=note, by=by)
+
+
+def put_into_use(version: ProfileVersion, file: Path) -> None:
+    """What the file holds is kept as a version first, so that nothing is ever overwritten for good."""
+    profile, old = parse_profile(version.document, "The profile"), load_profile(file)
+    if old != profile and version_in_use(old) is None:
+        ProfileVersion.objects.create(document=old.document(), note="Found on the unit.")
+    with transaction.atomic():
+        version.used_at = timezone.now()
+        version.save()
+        save_profile(profile, file)
+
+
+def for_a_new_arm(profile: Profile) -> Document:
+    """The unit's devices, objects and limits, with nothing that was fitted to the last wearer's arm."""
+    document, shipped = profile.document(), load_profile().document()
+    document["hand"] = shipped["hand"]
+    document["sleeve"] |= {key: shipped["sleeve"][key] for key in ("fitted", "functions", "tried")}
+    document["limits"]["pad_limits"] = []
+    document["feedback"]["tactile"] = None
+    return document

@@ -1,0 +1,53 @@
+"""How much strengthening a day brings. It rises one step at a time, and never past the plan."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from .models import Plan, Training
+
+LEAST_PCT = 5
+BREAK_DAYS = 7  # each such stretch without training takes a step back
+FINE, SORE, SKIN, UNWELL = "fine", "sore", "skin", "unwell"
+FEELINGS = {
+    FINE: "Comfortable",
+    SORE: "Uncomfortable, or very tired",
+    SKIN: "Redness that lasts, or a mark on the skin",
+    UNWELL: "Headache, sweating or flushing",
+}
+
+
+class Dose(NamedTuple):
+    level_pct: int
+    rounds: int
+    reason: str
+
+
+def needs_review(days: Sequence[Training]) -> bool:
+    return any(day.feeling in (SKIN, UNWELL) for day in days)
+
+
+def dose_for(today: date, plan: Plan, days: Sequence[Training]) -> Dose:
+    """`days` are those of this plan, in order."""
+    earlier = [day for day in days if day.day < today and (day.contractions or day.feeling == SORE)]
+    if not earlier:
+        return Dose(plan.first_pct, plan.first_rounds, "This is where the plan begins.")
+    last, recent = earlier[-1], earlier[-plan.days_per_step :]
+    steps, reason = 0, "The same as last time."
+    if breaks := (today - last.day).days // (BREAK_DAYS + 1):
+        steps, reason = -breaks, "Gentler than last time, after the break."
+    if last.feeling == SORE:
+        steps, reason = steps - 1, "Gentler, because it was uncomfortable last time."
+    elif not breaks and len(recent) == plan.days_per_step and all(_went_well(day, last) for day in recent):
+        at_top = (last.level_pct, last.rounds) == (plan.most_pct, plan.most_rounds)
+        steps, reason = 1, "This is the top of the plan." if at_top else "A step up, after comfortable days."
+    return Dose(
+        min(max(last.level_pct + steps * plan.step_pct, LEAST_PCT), plan.most_pct),
+        min(max(last.rounds + steps, 1), plan.most_rounds),
+        reason,
+    )
+
+
+def _went_well(day: Training, last: Training) -> bool:
+    same = (day.level_pct, day.rounds) == (last.level_pct, last.rounds)
+    return same and day.feeling == FINE and day.contractions >= day.planned

@@ -1,0 +1,172 @@
+"""One activity, and the one page that attends it. This is the only code in the toolkit that asks for current.
+
+The page proves that it is alive by sending back the time of our last answer. A heartbeat that was held
+up on its way is therefore as old as it looks, and so is any command that came with it.
+"""
+
+import logging
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from typing import Any
+
+from django.db import connection
+
+from ..config.errors import InputError
+from ..controller.bus import Publisher, Subscriber
+from ..controller.calibration.dialogue import Senses
+from ..controller.calibration.hearing import HEARD, Hearing
+from ..controller.messages import NEVER
+from ..controller.runner import Stamper
+from ..controller.runtime import Runtime
+from ..controller.topics import InvalidMessage, decode, encode
+from ..devices.stimulation import SILENCE, Frame
+from .activities.base import HARMLESS, Activity, Command
+from .live import pads_of
+from .loan import Loan
+
+PERIOD_S = 0.02
+UNDELIVERED_S = 0.5
+MAX_COMMANDS = 32
+PAGE_GONE = "The page lost its link to the unit."
+STOPPED = "The hand is stopped. Press Resume, at the top, when it is safe."
+
+
+class Sitting:
+    def __init__(
+        self, activity: Activity, runtime: Runtime, account_id: int, page: str, note: Callable[[Any], None]
+    ) -> None:
+        self.activity, self.account_id, self.page = activity, account_id, page
+        self._runtime = runtime
+        self._token = ""
+        self._began_s, self._alive_s, self._delivered_s = time.monotonic(), NEVER, NEVER
+        self._commands: deque[Command] = deque(maxlen=MAX_COMMANDS)
+        self._breaks: deque[str] = deque(maxlen=1)  # why the next step must break off
+        self._refusal = ""
+        self._view: dict[str, Any] = {"waiting_for": "Getting ready."}
+        self._ending = threading.Event()
+        self._loan = Loan(runtime, activity.profile, note)
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    @property
+    def is_over(self) -> bool:
+        return not self._thread.is_alive()
+
+    @property
+    def is_attended(self) -> bool:
+        """With time for a page to load."""
+        return time.monotonic() - max(self._alive_s, self._began_s) < 3.0 and not self._ending.is_set()
+
+    def attach(self) -> str:
+        """The token of a page that takes over from any other."""
+        if self._token:
+            self.break_off("The page was opened again.")
+        self._token = secrets.token_urlsafe(16)
+        return self._token
+
+    def beat(self, token: str, echo_s: float, commands: Sequence[Command]) -> dict[str, Any] | None:
+        """What the page is to show, or None if another has taken its place."""
+        if not self._token or not secrets.compare_digest(token.encode(), self._token.encode()):
+            return None
+        fresh = 0 <= time.monotonic() - echo_s <= self.activity.heartbeat_s
+        if fresh:
+            self._alive_s = max(self._alive_s, echo_s)
+        self._commands.extend(command for command in commands if fresh or command.do in HARMLESS)
+        if any(command.do == "leave" for command in commands):
+            self.break_off(PAGE_GONE)
+        return self._view | {"now_s": time.monotonic(), "over": self.is_over}
+
+    def break_off(self, reason: str) -> None:
+        """It never waits, so the stop can call it whatever the activity is stuck in."""
+        self._breaks.append(reason)
+
+    def end(self) -> None:
+        self._ending.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            with closing(self.activity):
+                self._host()
+        except InputError as error:
+            self._view = self._view | {"failure": str(error)}
+        except Exception:
+            logging.getLogger(__name__).exception("%s failed.", self.activity.title)
+            self._view = self._view | {"failure": "This broke off with an error. What was saved is kept."}
+        finally:
+            self._ending.set()
+            self._loan.give_back(self.activity.leaves_stopped)
+            connection.close()
+
+    def _host(self) -> None:
+        activity, line, frame = self.activity, None, SILENCE
+        with ExitStack() as stack:
+            while not activity.done and not self._ending.wait(PERIOD_S):
+                now_s = time.monotonic()
+                if now_s - max(self._alive_s, self._began_s) > activity.abandoned_s:
+                    return
+                if line is None and activity.profile and not self._loan.waiting_for:
+                    line = stack.enter_context(closing(_Line(self._runtime)))
+                senses = line.senses(now_s) if line else Senses()
+                senses = senses._replace(stopped=self._hindrance(now_s, senses, frame))
+                self._obey(now_s, hindered=bool(senses.stopped))
+                frame = activity.step(now_s, senses)
+                if line:
+                    # The step may have taken long, so the page and the stop are looked at again.
+                    unwatched = senses.stopped or self._breaks or self._is_page_gone(time.monotonic())
+                    line.send(SILENCE if unwatched else frame)
+                shared = {"waiting_for": senses.stopped, "refusal": self._refusal}
+                self._view = activity.view(now_s) | shared | {"pads": pads_of(senses.delivered)}
+
+    def _is_page_gone(self, now_s: float) -> bool:
+        return now_s - self._alive_s > self.activity.heartbeat_s
+
+    def _hindrance(self, now_s: float, senses: Senses, asked: Frame) -> str:
+        if senses.delivered.clusters or not asked.clusters:
+            self._delivered_s = now_s
+        if self._breaks:
+            return self._breaks.pop()
+        if self._loan.waiting_for:
+            return self._loan.waiting_for
+        if self._is_page_gone(now_s):
+            return PAGE_GONE if self._alive_s > NEVER else "Getting ready."
+        if senses.stopped:
+            return senses.stopped if senses.stopped.startswith("Waiting") else STOPPED
+        return "The unit was too busy to go on." if now_s - self._delivered_s > UNDELIVERED_S else ""
+
+    def _obey(self, now_s: float, hindered: bool) -> None:
+        while self._commands:
+            command = self._commands.popleft()
+            if command.do != "leave" and (command.do in HARMLESS or not hindered):
+                try:
+                    self.activity.obey(now_s, command)
+                    self._refusal = ""
+                except InputError as error:
+                    self._refusal = str(error)
+
+
+class _Line:
+    """To the trial stage, and from the gate."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._publisher, self._subscriber = Publisher(runtime, ["trial"]), Subscriber(runtime, HEARD)
+        self._hearing = Hearing()
+        self._stamper = Stamper(int(10 * time.monotonic()))  # the stage may have heard an earlier sitting
+
+    def senses(self, now_s: float) -> Senses:
+        for wire in self._subscriber.receive(0):
+            with suppress(InvalidMessage):
+                self._hearing.hear(decode(wire))
+        return self._hearing.senses(now_s, ())
+
+    def send(self, frame: Frame) -> None:
+        self._publisher.send("trial", encode(self._stamper.message("trial", time.monotonic(), frame)))
+
+    def close(self) -> None:
+        self.send(SILENCE)
+        self._publisher.close()
+        self._subscriber.close()

@@ -1,0 +1,81 @@
+"""One listener to the daemon for all pages, so the loop's cost does not depend on how many are open."""
+
+import threading
+import time
+from contextlib import closing, suppress
+from typing import Any
+
+from ..controller.bus import Subscriber
+from ..controller.client import Client, DaemonUnreachable
+from ..controller.messages import NEVER, Message
+from ..controller.runtime import Runtime
+from ..controller.topics import InvalidMessage, decode
+
+TOPICS = ("evidence", "intent", "action", "gate", "stimulator")
+LISTEN_S, ASK_S = 0.05, 0.4
+WANTED_S = 5.0  # with no page asking for this long, the daemon is left alone
+LINGER_S = 1.0  # an intention is spent within a few steps, which nobody could see
+
+
+class Watch:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._latest: dict[str, Message[Any]] = {}
+        self._status: tuple[float, dict[str, Any] | None] = NEVER, None
+        self._status_wanted_s = self._topics_wanted_s = NEVER
+        self._closing = threading.Event()
+        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._ask, self._listen)]
+        for thread in self._threads:
+            thread.start()
+
+    def status(self) -> tuple[float, dict[str, Any] | None]:
+        """The age of the last news, and the daemon's status if it answered."""
+        self._status_wanted_s = now_s = time.monotonic()
+        heard_s, status = self._status
+        return now_s - heard_s, status
+
+    def latest(self) -> dict[str, Message[Any]]:
+        self._topics_wanted_s = time.monotonic()
+        return dict(self._latest)
+
+    def note(self, status: dict[str, Any] | None) -> None:
+        self._status = time.monotonic(), status
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join()
+
+    def _ask(self) -> None:
+        client = Client(self._runtime.folder)
+        while not self._closing.wait(LISTEN_S):
+            now_s = time.monotonic()
+            if now_s - self._status_wanted_s < WANTED_S and now_s - self._status[0] >= ASK_S:
+                try:
+                    self.note(client.status())
+                except DaemonUnreachable:
+                    self.note(None)
+
+    def _is_wanted(self) -> bool:
+        return time.monotonic() - self._topics_wanted_s < WANTED_S
+
+    def _listen(self) -> None:
+        while not self._closing.wait(LISTEN_S):
+            if self._is_wanted() and self._status[1]:
+                with closing(Subscriber(self._runtime, TOPICS)) as subscriber:
+                    while not self._closing.wait(LISTEN_S) and self._is_wanted():
+                        self._hear(subscriber.receive(0))
+
+    def _hear(self, wires: list[bytes]) -> None:
+        intents = [wire for wire in wires if wire.startswith(b"intent\0")]
+        newest = {wire.partition(b"\0")[0]: wire for wire in wires if not wire.startswith(b"intent\0")}
+        for wire in (*intents, *newest.values()):
+            with suppress(InvalidMessage):
+                message = decode(wire)
+                last = self._latest.get(message.topic)
+                if not (last and message.topic == "intent" and _lingers(last, message)):
+                    self._latest[message.topic] = message
+
+
+def _lingers(last: Message[Any], new: Message[Any]) -> bool:
+    return bool(last.body.intention) and not new.body.intention and new.time_s - last.time_s < LINGER_S
