@@ -38,6 +38,7 @@ def settings_for(folder: Path, site: Site, demo: bool) -> dict[str, Any]:
             "django.middleware.csrf.CsrfViewMiddleware",
             "django.contrib.auth.middleware.AuthenticationMiddleware",
             "django.contrib.messages.middleware.MessageMiddleware",
+            f"{__package__}.pages.errors.Refusals",
         ],
         "TEMPLATES": [
             {

@@ -69,7 +69,7 @@ class MuscleTest(Activity):
         return self._frame(Cluster((pad,), (rising_ma,), cluster.returns, cluster.pulse_width_us))
 
     def view(self, now_s: float) -> dict[str, Any]:
-        return {"bursting": self._burst is not None}
+        return {"burst": self._burst and {self._burst[0].pads[0]: self._burst[0].currents_ma[0]}}
 
     def _end(self, now_s: float) -> None:
         if self._burst:

@@ -39,7 +39,7 @@ class Strengthening(Activity):
     def __init__(self, training: Training, profile: Profile) -> None:
         check_plan(training.plan, profile)
         self.profile, self._sleeve = profile, profile.sleeve
-        self._training, self._plan = training, training.plan
+        self._training, self._plan, self.person = training, training.plan, training.person
         self._running = False
         self._paused_by = ""
         self._began_s: float | None = None  # of the contraction that is under way

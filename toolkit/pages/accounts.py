@@ -1,0 +1,148 @@
+"""Signing in and out, and the accounts."""
+
+import secrets
+from typing import Any
+
+from django import forms
+from django.contrib import auth
+from django.db import transaction
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.utils.http import url_has_allowed_host_and_scheme
+
+from ...config.errors import InputError
+from ...web.fields import Form, OneOf
+from ..access import LOCKED_MINUTES, account_of, forgive, may_try
+from ..accounts import MAX_PASSWORD, change_password, first_account_code, new_account, plain_username
+from ..models import EXPERT, ROLES, Account
+from .base import posted, saved, show, unit_of
+
+_ROLES_TOLD = "An expert screens, fits and sets the limits. A caregiver runs the training."
+
+
+def _username() -> forms.CharField:
+    widget = forms.TextInput({"autocomplete": "username", "autocapitalize": "none"})
+    return forms.CharField(label="User name", max_length=60, widget=widget)
+
+
+def _password(label: str, new: bool, **options: Any) -> forms.CharField:
+    widget = forms.PasswordInput({"autocomplete": "new-password" if new else "current-password"})
+    options.setdefault("help_text", "At least 10 characters. A few words work well." if new else "")
+    return forms.CharField(label=label, max_length=MAX_PASSWORD, strip=False, widget=widget, **options)
+
+
+class SignIn(Form):
+    username = _username()
+    password = _password("Password", new=False)
+
+
+class FirstAccount(Form):
+    name = forms.CharField(label="Full name", max_length=120)
+    username = _username()
+    password = _password("Password", new=True)
+
+
+class NewAccount(FirstAccount):
+    role = OneOf("Role", ROLES, help_text=_ROLES_TOLD)
+
+
+class ChangedAccount(Form):
+    name = forms.CharField(label="Full name", max_length=120)
+    role = OneOf("Role", ROLES, help_text=_ROLES_TOLD)
+    is_active = forms.BooleanField(label="May sign in", required=False)
+    password = _password("New password", new=True, required=False, help_text="Leave it empty to keep theirs.")
+
+
+class OwnPassword(Form):
+    old = _password("Present password", new=False)
+    password = _password("New password", new=True)
+
+
+def _authenticated(request: HttpRequest, username: str, password: str) -> Any:
+    if not may_try(username, request.META.get("REMOTE_ADDR", "")):
+        raise InputError(
+            f"Too many attempts. Wait {LOCKED_MINUTES} minutes, or ask an expert to set a new password."
+        )
+    account = auth.authenticate(request, username=username, password=password)
+    if account is None:
+        raise InputError("The user name or the password is wrong.")
+    forgive(username)
+    return account
+
+
+def sign_in(request: HttpRequest) -> HttpResponse:
+    def enter(typed: dict[str, Any]) -> None:
+        auth.login(request, _authenticated(request, plain_username(typed["username"]), typed["password"]))
+
+    form = SignIn(posted(request))
+    if saved(request, form, enter, told=""):
+        wanted = request.GET.get("next", "")
+        is_own = wanted.startswith("/") and url_has_allowed_host_and_scheme(wanted, None)
+        return redirect(wanted if is_own else "people")
+    return show(request, "sign_in", form=form, nobody_yet=first_account_code() is not None)
+
+
+def sign_out(request: HttpRequest) -> HttpResponse:
+    sitting = unit_of(request).sitting
+    if sitting and sitting.account_id == account_of(request).pk:
+        sitting.end()
+    auth.logout(request)
+    return redirect("sign_in")
+
+
+def first_account(request: HttpRequest, code: str) -> HttpResponse:
+    def check_code() -> None:
+        if not secrets.compare_digest(code.encode(), (first_account_code() or "").encode()):
+            raise Http404
+
+    def create(typed: dict[str, Any]) -> None:
+        with transaction.atomic():
+            check_code()
+            account = new_account(role=EXPERT, **typed)
+        auth.login(request, account)
+
+    check_code()
+    form = FirstAccount(posted(request))
+    if saved(request, form, create, "Your account is ready."):
+        return redirect("people")
+    intro = "This will be an expert's account. With it you can add the others."
+    return show(request, "form", form=form, title="Make the first account", intro=intro, verb="Make it")
+
+
+def own_account(request: HttpRequest) -> HttpResponse:
+    account = account_of(request)
+
+    def change(typed: dict[str, Any]) -> None:
+        _authenticated(request, account.username, typed["old"])
+        change_password(account, typed["password"])
+        auth.update_session_auth_hash(request, account)
+
+    form = OwnPassword(posted(request))
+    if saved(request, form, change, "Your password has been changed."):
+        return redirect("own_account")
+    return show(request, "own_account", form=form)
+
+
+def team(request: HttpRequest) -> HttpResponse:
+    form = NewAccount(posted(request))
+    if saved(request, form, lambda typed: new_account(**typed), "The account is ready."):
+        return redirect("team")
+    return show(request, "team", form=form, members=Account.objects.order_by("-is_active", "name"))
+
+
+def member(request: HttpRequest, number: int) -> HttpResponse:
+    account = get_object_or_404(Account, pk=number)
+
+    def change(typed: dict[str, Any]) -> None:
+        if account == request.user and not (typed["is_active"] and typed["role"] == EXPERT):
+            raise InputError("Only another expert can close your account or change its role.")
+        account.name, account.role, account.is_active = typed["name"], typed["role"], typed["is_active"]
+        if typed["password"]:
+            change_password(account, typed["password"])
+        account.save()
+
+    initial = {"name": account.name, "role": account.role, "is_active": account.is_active}
+    form = ChangedAccount(posted(request), initial=initial)
+    if saved(request, form, change):
+        return redirect("team")
+    return show(request, "form", form=form, title=f"The account {account.username}")

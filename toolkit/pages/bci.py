@@ -1,0 +1,116 @@
+"""The BCI screening: its runs, their files, and the report."""
+
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from django import forms
+from django.http import FileResponse, Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.safestring import mark_safe
+
+from ...web.fields import Count, Form, OneOf, SomeOf
+from ...web.headers import POLICY
+from ..access import account_of
+from ..activities.cue_run import CueRun
+from ..eeg import analyses
+from ..eeg.paradigms import ATTEMPTS, MOST_TRIALS, PARADIGMS
+from ..eeg.recordings import SUFFIXES, header_of
+from ..models import Analysis, EegRun, Person
+from .base import author, begin, posted, saved, show, sitting_here, unit_of
+
+SCREENING = {name: paradigm.title for name, paradigm in PARADIGMS.items() if name != "practice"}
+
+
+class NewRun(Form):
+    paradigm = OneOf("Cues", SCREENING)
+    trials = Count("Trials", 2, MOST_TRIALS, initial=30, help_text="About 9 s each. A rest run has none.")
+
+
+class NewReport(Form):
+    question = OneOf(
+        "Question",
+        {"any": "Is an attempt detected?", "apart": "Are the movements told apart?"},
+        initial="any",
+    )
+
+    def __init__(self, runs: list[EegRun], *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        choices = {run.pk: f"Run {run.pk}: {PARADIGMS[run.paradigm].title}" for run in runs}
+        self.fields["runs"] = SomeOf("From", choices, initial=list(choices))
+
+
+def begin_run(request: HttpRequest, person: Person, paradigm: str, trials: int, model: Path | None) -> str:
+    """Returns the page that attends it."""
+    unit, page = unit_of(request), reverse("cues", args=[person.pk])
+    run = EegRun(person=person, paradigm=paradigm, by=author(request))
+    begin(request, lambda: CueRun(run, trials, unit.folder, unit.open_amplifier, model), page)
+    return page
+
+
+def bci_screening(request: HttpRequest, person: Person) -> HttpResponse:
+    unit, usable = unit_of(request), [run for run in analyses.usable_runs(person) if run.paradigm in SCREENING]
+
+    def record(typed: dict[str, Any]) -> None:
+        begin_run(request, person, typed["paradigm"], typed["trials"], None)
+
+    def analyse(typed: dict[str, Any]) -> None:
+        runs = [run for run in usable if str(run.pk) in typed["runs"]]
+        unit.analyst.start(Analysis.REPORT, person, runs, typed["question"] == "apart", author(request))
+
+    reporting = "report" in request.POST
+    form = NewRun(None if reporting else posted(request))
+    report_form = NewReport(usable, request.POST if reporting else None)
+    if saved(request, form, record, told=""):
+        return redirect("cues", person.pk)
+    if saved(request, report_form, analyse, told=""):
+        return redirect("bci_screening", person.pk)
+    runs = [
+        (run, PARADIGMS[run.paradigm].title, sum(run.markers.get(label, 0) for label in ATTEMPTS))
+        for run in EegRun.objects.filter(person=person, paradigm__in=SCREENING).order_by("-pk")
+    ]
+    reports = Analysis.objects.filter(person=person, kind=Analysis.REPORT).order_by("-pk")[:5]
+    context = {"runs": runs, "reports": reports, "report_form": report_form if usable else None}
+    return show(request, "bci", person=person, form=form, **context)
+
+
+def cues(request: HttpRequest, person: Person) -> HttpResponse:
+    sitting = sitting_here(request)
+    if sitting is None or not isinstance(activity := sitting.activity, CueRun):
+        return redirect("bci_screening" if account_of(request).is_expert else "training", person.pk)
+    back = "bci_screening" if activity.run.paradigm in SCREENING else "training"
+    return show(
+        request,
+        "cues",
+        person=person,
+        paradigm=PARADIGMS[activity.run.paradigm],
+        scenes=[scene._asdict() for scene in activity.scenes],
+        minutes=max(round(sum(scene.lasts_s for scene in activity.scenes) / 60), 1),
+        then=reverse(back, args=[person.pk]),
+    )
+
+
+def download_run(request: HttpRequest, person: Person, number: int) -> FileResponse:
+    run = get_object_or_404(EegRun.objects.exclude(state=EegRun.RECORDING), person=person, pk=number)
+    header = header_of(unit_of(request).folder, run)
+    if not header.exists():
+        raise Http404
+    packed = tempfile.TemporaryFile(dir=header.parent)  # noqa: SIM115 - the response closes it
+    with zipfile.ZipFile(packed, "w") as archive:
+        for path in map(header.with_suffix, SUFFIXES):
+            archive.write(path, path.name)
+    packed.seek(0)
+    return FileResponse(packed, as_attachment=True, filename=f"{header.stem}.zip")
+
+
+def report(request: HttpRequest, person: Person, number: int) -> HttpResponse:
+    made = get_object_or_404(Analysis, person=person, pk=number, kind=Analysis.REPORT, state=Analysis.DONE)
+    page = analyses.output_of(unit_of(request).folder, made).read_text(encoding="utf-8")
+    # The report's own code has escaped all its text. It is set into our page, which has the stop button.
+    body = page.partition("</h1>")[2].rpartition("</body>")[0]
+    body = body.replace('<div class="table">', '<div class="table" tabindex="0">')
+    response = show(request, "report", person=person, made=made, body=mark_safe(body))
+    response["Content-Security-Policy"] = f"{POLICY}; img-src 'self' data:"
+    return response

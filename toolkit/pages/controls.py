@@ -1,0 +1,131 @@
+"""What the pages' scripts ask for: the stop, the state, heartbeats and drafts."""
+
+import time
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from django.core.exceptions import BadRequest
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import redirect
+from django.urls import Resolver404, resolve
+from django.views.decorators.csrf import csrf_exempt
+
+from ...controller.client import DaemonUnreachable
+from ...controller.faults import explain
+from ...web.headers import is_from_own_page
+from .. import live
+from ..access import account_of, wants_json
+from ..activities.base import Command
+from ..models import Draft
+from ..profiles import running_profile
+from ..sitting import MAX_COMMANDS
+from . import errors
+from .base import show, unit_of
+
+MAX_DRAFT_BYTES = 100_000
+OTHER_WAY = "Use the stop button on the wheelchair or the stimulator now."
+Body = TypeVar("Body")
+
+
+class Beat(msgspec.Struct):
+    token: str
+    echo_s: float
+    commands: Annotated[list[Command], msgspec.Meta(max_length=MAX_COMMANDS)] = []
+
+
+class Attachment(msgspec.Struct):
+    page: str
+
+
+class Typed(msgspec.Struct):
+    page: Annotated[str, msgspec.Meta(max_length=200)]
+    saves: Annotated[int, msgspec.Meta(ge=0, le=2**31)]
+    values: dict[str, list[str]]
+
+
+def _body(request: HttpRequest, kind: type[Body]) -> Body:
+    try:
+        return msgspec.json.decode(request.body, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise BadRequest from error
+
+
+@csrf_exempt
+def stop(request: HttpRequest) -> HttpResponse:
+    """It needs no account, token or record, since any of those could fail when it matters."""
+    if not is_from_own_page(request):
+        return errors.told(request, 403, "The stop did not arrive", OTHER_WAY, alarm=True)
+    try:
+        status = unit_of(request).stop()
+    except DaemonUnreachable:
+        text = f"The controller did not answer. {OTHER_WAY}"
+        return errors.told(request, 503, "The stop did not arrive", text, alarm=True)
+    if status["stimulating"] or not status["cause"]:
+        text = f"The controller has not confirmed it. {OTHER_WAY}"
+        return errors.told(request, 503, "The stop may not have worked", text, alarm=True)
+    if wants_json(request):
+        return JsonResponse(live.banner(0.0, status))
+    return errors.told(request, 200, "Stopped", explain(status["cause"]))
+
+
+def resume(request: HttpRequest) -> HttpResponse:
+    return JsonResponse(live.banner(0.0, unit_of(request).resume()))
+
+
+def state(request: HttpRequest) -> HttpResponse:
+    unit = unit_of(request)
+    age_s, status = unit.watch.status()
+    sitting, account = unit.sitting, account_of(request)
+    answer: dict[str, Any] = {"banner": live.banner(age_s, status), "analysing": unit.analyst.is_working}
+    if sitting:
+        mine = sitting.account_id == account.pk
+        page = sitting.page if mine else None
+        answer["sitting"] = {"title": sitting.activity.title, "page": page, "may_end": mine or account.is_expert}
+    if "live" in request.GET:
+        latest, profile = unit.watch.latest(), running_profile(unit.runtime)
+        if status and profile and age_s <= live.STATUS_STALE_S:
+            answer["live"] = live.picture(time.monotonic(), latest, status, profile)
+    return JsonResponse(answer)
+
+
+def live_view(request: HttpRequest) -> HttpResponse:
+    return show(request, "live")
+
+
+def attach(request: HttpRequest) -> HttpResponse:
+    sitting, page = unit_of(request).sitting, _body(request, Attachment).page
+    if sitting is None or (sitting.account_id, sitting.page) != (account_of(request).pk, page):
+        return JsonResponse({"error": "This has ended."}, status=410)
+    return JsonResponse({"token": sitting.attach()})
+
+
+def beat(request: HttpRequest) -> HttpResponse:
+    sitting, asked = unit_of(request).last_sitting, _body(request, Beat)
+    mine = sitting is not None and sitting.account_id == account_of(request).pk
+    if sitting and mine and (view := sitting.beat(asked.token, asked.echo_s, asked.commands)):
+        return JsonResponse(view)
+    return JsonResponse({"error": "This has ended, or goes on in another window."}, status=410)
+
+
+def finish(request: HttpRequest) -> HttpResponse:
+    """An expert can end anybody's."""
+    sitting, account = unit_of(request).sitting, account_of(request)
+    if sitting and (sitting.account_id == account.pk or account.is_expert):
+        sitting.end()
+    return JsonResponse({}) if wants_json(request) else redirect("people")
+
+
+def draft(request: HttpRequest) -> HttpResponse:
+    typed = _body(request, Typed)
+    if len(request.body) > MAX_DRAFT_BYTES:
+        raise BadRequest
+    try:
+        person = resolve(typed.page).kwargs.get("person")
+    except Resolver404:
+        raise Http404 from None
+    if person is not None and not account_of(request).people().filter(pk=person).exists():
+        raise Http404
+    kept, _ = Draft.objects.get_or_create(account=account_of(request), page=typed.page)
+    if not Draft.objects.filter(pk=kept.pk, saves=typed.saves).update(values=typed.values):
+        return JsonResponse({"error": "This form has been saved in another window."}, status=409)
+    return JsonResponse({})

@@ -1,0 +1,109 @@
+"""The list of people, and each one's own page."""
+
+from datetime import date
+from typing import Any, NamedTuple
+
+from django import forms
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from ...web import clinical
+from ...web.fields import Day, Form, SomeOf
+from ..access import account_of
+from ..eeg import analyses
+from ..models import CAREGIVER, Account, Analysis, Assessment, Person, ProfileVersion, Training
+from .base import posted, saved, show
+
+_TONES = {"included": "good", "deferred": "care", "excluded": "bad"}
+
+
+class Step(NamedTuple):
+    page: str
+    title: str
+    told: str
+    state: str
+    tone: str = ""
+
+
+def in_the_past(day: date) -> None:
+    if not date(1900, 1, 1) <= day <= timezone.localdate():
+        raise forms.ValidationError("Enter a date between 1900 and today.")
+
+
+class Details(Form):
+    name = forms.CharField(label="Name", max_length=120)
+    born = Day("Date of birth", required=False, validators=[in_the_past])
+    study_id = forms.CharField(label="Study ID", max_length=40, required=False, help_text="If there is one.")
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        if caregivers := {each.pk: each.name for each in Account.objects.filter(role=CAREGIVER)}:
+            told = "They see this person's training, and nobody else's."
+            self.fields["caregivers"] = SomeOf("Caregivers", caregivers, required=False, help_text=told)
+
+
+def standing(person: Person) -> tuple[str, str]:
+    decision = person.answers(Assessment.DECISION).get("decision", "")
+    return clinical.DECIDED.get(decision, "In screening"), _TONES.get(decision, "")
+
+
+def people(request: HttpRequest) -> HttpResponse:
+    trained = Training.objects.filter(contractions__gt=0).order_by("day")
+    rows = [
+        (person, *standing(person), trained.filter(person=person).last())
+        for person in account_of(request).people()
+    ]
+    return show(request, "people", rows=rows)
+
+
+def new_person(request: HttpRequest) -> HttpResponse:
+    return details(request, Person())
+
+
+def details(request: HttpRequest, person: Person) -> HttpResponse:
+    def save(typed: dict[str, Any]) -> None:
+        with transaction.atomic():
+            person.name, person.born, person.study_id = typed["name"], typed["born"], typed["study_id"]
+            person.save()
+            person.caregivers.set(typed.get("caregivers", ()))
+
+    caregivers = [each.pk for each in person.caregivers.all()] if person.pk else []
+    initial = {"name": person.name, "born": person.born, "study_id": person.study_id, "caregivers": caregivers}
+    form = Details(posted(request), initial=initial)
+    if saved(request, form, save):
+        return redirect("overview", person.pk)
+    title = "Details" if person.pk else "Add a person"
+    return show(request, "form", form=form, title=title, person=person if person.pk else None)
+
+
+def overview(request: HttpRequest, person: Person) -> HttpResponse:
+    if not account_of(request).is_expert:
+        return redirect("training", person.pk)
+
+    def done(is_done: object, word: str = "Recorded") -> tuple[str, str]:
+        return (word, "good") if is_done else ("Not yet", "")
+
+    runs, report = analyses.usable_runs(person), analyses.latest(person, Analysis.REPORT)
+    bci = ("Runs, but no report", "care") if runs and not report else done(report, "Report made")
+    decided = person.assessment(Assessment.DECISION)
+    used = ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
+    fitted = used and used.document["sleeve"]["fitted"]
+    clinical_done, fes_done = (done(person.assessment(kind)) for kind in (Assessment.CLINICAL, Assessment.FES))
+    parts = {
+        "Evaluation": [
+            Step("clinical_screening", "1. Clinical screening", "Injury, strength, joints", *clinical_done),
+            Step("fes_screening", "2. FES screening", "Which muscles answer", *fes_done),
+            Step("bci_screening", "3. BCI screening", "EEG runs and their report", *bci),
+            Step("summary", "4. Summary", "To decide and to print", *standing(person) if decided else done(0)),
+        ],
+        "Fitting and training": [
+            Step("fitting", "Fitting", "Calibration, objects, limits", *done(fitted, "Fitted")),
+            Step("plan", "Training plan", "What caregivers follow", *done(person.plan(), "Set")),
+            Step("training", "Today's training", "Strengthening and BCI practice", ""),
+            Step("progress", "Progress", "Charts over the weeks", ""),
+        ],
+    }
+    bar = person.bar_to_stimulation() if person.assessment(Assessment.CLINICAL) else ""
+    return show(request, "overview", person=person, parts=parts.items(), bar=bar)

@@ -1,0 +1,203 @@
+"""The clinical screening, the FES screening, and the summary with its decision."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from ...config.base import PAD_COUNT
+from ...config.errors import InputError
+from ...config.limits import CEILING_CURRENT_MA
+from ...config.profile import Profile
+from ...web import clinical
+from ...web.fields import Count, Day, Form, Note, Number, OneOf
+from ..activities.muscle_test import FIRST_MA, MuscleTest, likely_pad, muscles_of
+from ..eeg import analyses
+from ..models import Analysis, Assessment, Person
+from ..profiles import running_profile
+from ..words import spoken
+from .base import author, begin, check_may_stimulate, posted, saved, show, sitting_here, unit_of
+from .people import in_the_past
+
+_FES_PARTS = ("pad", "threshold_ma", "comfort_ma", "response")
+
+
+class Clinical(Form):
+    """Every answer may wait: a screening is often done in several goes."""
+
+    injured = Day("Date of injury", required=False, validators=[in_the_past])
+    level = OneOf("Neurological level", clinical.LEVELS, required=False)
+    ais = OneOf("AIS grade", clinical.AIS_GRADES, required=False)
+    side = OneOf("Arm for the sleeve", clinical.SIDES, required=False)
+    note = Note("Notes")
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for side in clinical.SIDES:
+            for key, told in clinical.KEY_MUSCLES.items():
+                self.fields[f"{key}_{side}"] = OneOf(f"{told}, {side}", clinical.MUSCLE_GRADES, required=False)
+        for key, (told, least_deg, most_deg) in clinical.MOVEMENTS.items():
+            self.fields[key] = Number(told, least_deg, most_deg, "degrees", required=False)
+        for key, condition in clinical.CONDITIONS.items():
+            self.fields[key] = OneOf(condition.told, clinical.YES_NO, required=False)
+
+
+class Fes(Form):
+    note = Note("Notes")
+
+    def __init__(self, muscles: list[str], *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.muscles = muscles
+        for name in muscles:
+            told = spoken(name)
+            fields = (
+                Count(f"{told}: pad", 1, PAD_COUNT, required=False),
+                Number(f"{told}: first movement", 0, CEILING_CURRENT_MA, "mA", required=False),
+                Number(f"{told}: highest comfortable", 0, CEILING_CURRENT_MA, "mA", required=False),
+                OneOf(f"{told}: response", clinical.FES_RESPONSES, required=False),
+            )
+            self.fields |= {f"{name}.{part}": field for part, field in zip(_FES_PARTS, fields, strict=True)}
+
+    def clean(self) -> dict[str, Any]:
+        typed = self.cleaned_data
+        for name in self.muscles:
+            if typed.get(f"{name}.response") == "denervated" and typed.get(f"{name}.threshold_ma") is not None:
+                self.add_error(f"{name}.threshold_ma", "A denervated muscle does not move. Clear one of the two.")
+        return typed
+
+
+class Decision(Form):
+    decision = OneOf("Decision", clinical.DECISIONS)
+    reason = Note("Reasons")
+
+    def clean(self) -> dict[str, Any]:
+        typed = self.cleaned_data
+        if typed.get("decision") == "excluded" and typed.get("reason") == "":
+            self.add_error("reason", "Give the reason for an exclusion.")
+        return typed
+
+
+def _recorder(request: HttpRequest, person: Person, kind: str, **facts: Any) -> Callable[..., object]:
+    def record(typed: dict[str, Any]) -> None:
+        answers = {key: str(each) if isinstance(each, date) else each for key, each in typed.items()}
+        Assessment.objects.create(person=person, kind=kind, answers=answers | facts, by=author(request))
+        sitting = unit_of(request).sitting
+        if sitting and sitting.page.startswith(reverse("overview", args=[person.pk])):
+            if sitting.activity.profile and (kind == Assessment.FES or person.bar_to_stimulation()):
+                sitting.end()
+
+    return record
+
+
+def clinical_screening(request: HttpRequest, person: Person) -> HttpResponse:
+    form = Clinical(posted(request), initial=person.answers(Assessment.CLINICAL))
+    if saved(request, form, _recorder(request, person, Assessment.CLINICAL), "The clinical screening is saved."):
+        return redirect("overview", person.pk)
+    arms = {
+        told: [(form[f"{key}_{side}"], muscle) for key, muscle in clinical.KEY_MUSCLES.items()]
+        for side, told in clinical.SIDES.items()
+    }
+    conditions = {
+        title: form.group(key for key, each in clinical.CONDITIONS.items() if each.rules_out == rules_out)
+        for title, rules_out in (("Rules out stimulation", True), ("Calls for care", False))
+    }
+    context = {"arms": arms.items(), "conditions": conditions.items(), "grades": clinical.MUSCLE_GRADES_TOLD}
+    return show(request, "clinical", person=person, form=form, joints=form.group(clinical.MOVEMENTS), **context)
+
+
+def fes_screening(request: HttpRequest, person: Person) -> HttpResponse:
+    sitting, answers = sitting_here(request), person.answers(Assessment.FES)
+    profile = sitting.activity.profile if sitting else running_profile(unit_of(request).runtime)
+    muscles = muscles_of(profile)
+    pads = {f"{name}.pad": likely_pad(function) for name, function in muscles.items()}
+    names = list(dict.fromkeys([*muscles, *answers.get("muscles", ())]))
+    form = Fes(names, posted(request), initial=pads | answers)
+    pulses = answers.get("pulses", "") if profile is None else _pulses(profile)
+    record = _recorder(request, person, Assessment.FES, muscles=names, pulses=pulses)
+    if saved(request, form, record, "The FES screening is saved."):
+        return redirect("overview", person.pk)
+    return show(
+        request,
+        "fes",
+        person=person,
+        form=form,
+        muscles=[(name, spoken(name), *form.group(f"{name}.{part}" for part in _FES_PARTS)) for name in names],
+        sitting=sitting,
+        pulses=pulses,
+        first_ma=FIRST_MA / 2,
+        returns=profile.sleeve.returns if profile else (),
+        bar=person.bar_to_stimulation(),
+        cares=clinical.conditions_present(person.answers(Assessment.CLINICAL), rules_out=False),
+    )
+
+
+def begin_fes(request: HttpRequest, person: Person) -> HttpResponse:
+    check_may_stimulate(person)
+    page = reverse("fes_screening", args=[person.pk])
+    begin(request, lambda: MuscleTest(unit_of(request).profile()), page)
+    return redirect(page)
+
+
+def _pulses(profile: Profile) -> str:
+    return f"{profile.sleeve.pulse_width_us} µs at {profile.sleeve.rate_hz:g} Hz"
+
+
+def summary(request: HttpRequest, person: Person) -> HttpResponse:
+    decided = person.assessment(Assessment.DECISION)
+    form = Decision(posted(request), initial=decided.answers if decided else None)
+    if saved(request, form, _recorder(request, person, Assessment.DECISION), "The decision is recorded."):
+        return redirect("summary", person.pk)
+    examined, stimulated = person.assessment(Assessment.CLINICAL), person.assessment(Assessment.FES)
+    report = analyses.latest(person, Analysis.REPORT)
+    later = [each for each in (examined, stimulated, report) if each and decided and each.at > decided.at]
+    return show(
+        request,
+        "summary",
+        person=person,
+        form=form,
+        examined=examined,
+        findings=examined and _findings(examined.answers),
+        stimulated=stimulated,
+        muscles=stimulated and _muscles(stimulated.answers),
+        report=report,
+        runs=analyses.usable_runs(person),
+        decided=decided,
+        decision=decided and clinical.DECIDED[decided.answers["decision"]],
+        outdated=bool(later),
+    )
+
+
+def _findings(answers: clinical.Answers) -> dict[str, Any]:
+    injured = None
+    with suppress(ValueError):
+        injured = date.fromisoformat(answers.get("injured") or "")
+    return {
+        "injured": injured,
+        "level": clinical.LEVELS.get(answers.get("level", "")),
+        "ais": clinical.AIS_GRADES.get(answers.get("ais", "")),
+        "side": clinical.SIDES.get(answers.get("side", "")),
+        "muscles": [
+            (told, *(answers.get(f"{key}_{side}") for side in clinical.SIDES))
+            for key, told in clinical.KEY_MUSCLES.items()
+        ],
+        "scores": [clinical.motor_score(answers, side) for side in clinical.SIDES],
+        "joints": [(movement.told, answers.get(key)) for key, movement in clinical.MOVEMENTS.items()],
+        "bars": clinical.conditions_present(answers, rules_out=True),
+        "cares": clinical.conditions_present(answers, rules_out=False),
+        "unanswered": clinical.conditions_unanswered(answers),
+    }
+
+
+def _muscles(answers: clinical.Answers) -> list[tuple[Any, ...]]:
+    rows = []
+    for name in answers["muscles"]:
+        pad, threshold_ma, comfort_ma, response = (answers.get(f"{name}.{part}") for part in _FES_PARTS)
+        tested = response or threshold_ma is not None or comfort_ma is not None
+        told = clinical.FES_RESPONSES.get(response or "", "–" if tested else "Not tested")
+        rows.append((spoken(name), pad if tested else None, threshold_ma, comfort_ma, told))
+    return rows

@@ -1,0 +1,244 @@
+"""The plan, the day's training, and the charts. Nothing that a caregiver sends sets a level."""
+
+from collections import Counter
+from datetime import date, timedelta
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from ...config.errors import InputError
+from ...web import clinical
+from ...web.charts import chart
+from ...web.fields import Count, Form, Note, Number, OneOf, SomeOf
+from ..activities.muscle_test import muscles_of
+from ..activities.strengthening import Strengthening, check_plan
+from ..eeg import analyses
+from ..eeg.paradigms import MOST_TRIALS
+from ..models import Analysis, Assessment, EegRun, Person, Plan, ProfileVersion, Training
+from ..progression import FEELINGS, LEAST_PCT, SKIN, UNWELL, Dose, dose_for, needs_review
+from ..words import spoken
+from .base import author, begin, check_may_stimulate, posted, saved, show, sitting_here, unit_of
+from .bci import begin_run
+
+RUNS_FOR_DECODER = 6
+WEEKS_SHOWN = 26
+REVIEW = "Strengthening is paused after a report on the skin or of feeling unwell. An expert must renew the plan."
+
+
+class PlanForm(Form):
+    first_pct = Count("First strength", LEAST_PCT, 100, "%", initial=30)
+    most_pct = Count("Highest strength", LEAST_PCT, 100, "%", initial=70)
+    step_pct = Count("Step", 1, 10, "%", initial=5)
+    days_per_step = Count("Comfortable days for a step", 1, 14, "days", initial=3)
+    first_rounds = Count("First number of rounds", 1, 40, initial=5)
+    most_rounds = Count("Most rounds", 1, 40, initial=15)
+    work_s = Number("Each contraction", 2, 15, "seconds", initial=5)
+    rest_s = Number("Each rest", 2.5, 120, "seconds", initial=10)
+    days_per_week = Count("Days a week", 1, 7, "days", initial=5)
+    bci_trials = Count("Attempts in a practice run", 0, MOST_TRIALS, initial=20, help_text="0 for no practice.")
+    note = Note("Note for the caregivers")
+
+    def __init__(self, muscles: list[str], *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["functions"] = SomeOf("Muscles", {name: spoken(name) for name in muscles}, required=False)
+
+    def clean(self) -> dict[str, Any]:
+        typed = self.cleaned_data
+        for low, high, told in (
+            ("first_pct", "most_pct", "This is under the first strength."),
+            ("first_rounds", "most_rounds", "This is under the first number of rounds."),
+            ("work_s", "rest_s", "A rest must last at least as long as a contraction."),
+        ):
+            if low in typed and high in typed and typed[low] > typed[high]:
+                self.add_error(high, told)
+        return typed
+
+
+class Checks(Form):
+    skin = forms.BooleanField(label="The skin under the sleeve is whole, and not red")
+    well = forms.BooleanField(label="They feel well, with no headache, sweating or flushing")
+    arm = forms.BooleanField(label="The sleeve is on as it was fitted, and the arm rests safely")
+    stop = forms.BooleanField(label="The stop button is within reach, and I will stay with them")
+
+
+class Feeling(Form):
+    feeling = OneOf("How was it?", FEELINGS)
+    note = Note("Anything to tell the expert")
+
+
+def _days(plan: Plan) -> list[Training]:
+    return list(Training.objects.filter(plan=plan).order_by("day"))
+
+
+def _today(plan: Plan) -> tuple[Training, Dose, str]:
+    """Today's record, perhaps unsaved; the dose; and why there can be no more today, if there is a reason."""
+    today, days = timezone.localdate(), _days(plan)
+    dose = dose_for(today, plan, days)
+    fresh = Training(person=plan.person, plan=plan, day=today, level_pct=dose.level_pct, rounds=dose.rounds)
+    training = next((day for day in days if day.day == today), fresh)
+    week = [day for day in days if day.contractions and _monday(today) <= day.day < today]
+    if needs_review(days):
+        return training, dose, REVIEW
+    if not plan.functions:
+        return training, dose, "The plan has no strengthening."
+    if training.feeling or training.contractions >= training.planned:
+        return training, dose, "Today's strengthening is done."
+    if len(week) >= plan.days_per_week:
+        return training, dose, "This week's strengthening is done. The muscles rest until Monday."
+    if days and days[-1].day > today:
+        return training, dose, "The unit's clock is behind the last training. Have it put right."
+    return training, dose, ""
+
+
+def _monday(day: date) -> date:
+    return day - timedelta(day.weekday())
+
+
+def _plan_of(person: Person) -> Plan:
+    if (found := person.plan()) is None:
+        raise InputError("An expert has not set a training plan yet.")
+    return found
+
+
+def plan(request: HttpRequest, person: Person) -> HttpResponse:
+    used = ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
+    fes, old = person.answers(Assessment.FES), person.plan()
+    muscles = used.document["sleeve"]["functions"] if used else muscles_of(None)
+    muscles = [name for name in muscles if fes.get(f"{name}.response") != "denervated"]
+    initial, reports = {}, []
+    if old:  # a renewed plan goes on from where the last one had come to
+        dose, days = _today(old)[1], _days(old)
+        initial = {name: getattr(old, name) for name in (*PlanForm.base_fields, "functions")}
+        initial |= {"first_pct": dose.level_pct, "first_rounds": dose.rounds}
+        reports = [(day, FEELINGS[day.feeling]) for day in days if day.feeling in (SKIN, UNWELL)]
+
+    def save(typed: dict[str, Any]) -> None:
+        Plan.objects.create(person=person, by=author(request), **typed)
+        sitting = unit_of(request).sitting
+        if sitting and isinstance(sitting.activity, Strengthening) and sitting.activity.person == person:
+            sitting.end()
+
+    form = PlanForm(muscles, posted(request), initial=initial)
+    if saved(request, form, save, "The plan is set."):
+        return redirect("training", person.pk)
+    return show(request, "plan", person=person, form=form, reports=reports)
+
+
+def training(request: HttpRequest, person: Person) -> HttpResponse:
+    if (found := person.plan()) is None:
+        return show(request, "training", person=person)
+    today, dose, over = _today(found)
+    decoders = Analysis.objects.filter(person=person, kind=Analysis.DECODER)
+    return show(
+        request,
+        "training",
+        person=person,
+        plan=found,
+        today=today,
+        dose=dose,
+        over=over,
+        unreported=_unreported(person),
+        alarmed=today.feeling == UNWELL,
+        bar=person.bar_to_stimulation(),
+        muscles=", ".join(map(spoken, found.functions)).capitalize(),
+        minutes=max(round(today.planned * (found.work_s + found.rest_s) / 60), 1),
+        last_run=EegRun.objects.filter(person=person, paradigm="practice").last(),
+        decoder=analyses.latest(person, Analysis.DECODER),
+        last_analysis=decoders.last(),
+        can_retrain=bool(analyses.usable_runs(person)),
+    )
+
+
+def strengthening(request: HttpRequest, person: Person) -> HttpResponse:
+    if sitting_here(request) and request.method != "POST":
+        return show(request, "strengthening", person=person)
+    found = _plan_of(person)
+
+    def make() -> Strengthening:
+        today, _, over = _today(found)
+        if over:
+            raise InputError(over)
+        if (unreported := _unreported(person)) and unreported.day < today.day:
+            raise InputError("First say how the last training went.")
+        check_may_stimulate(person)
+        check_plan(found, profile := unit_of(request).profile_of(person))
+        today.by = author(request)
+        today.save()
+        return Strengthening(today, profile)
+
+    form = Checks(posted(request))
+    for field in form.fields.values():
+        field.error_messages["required"] = "Do not train unless this is so."
+    if saved(request, form, lambda typed: begin(request, make, request.path), told=""):
+        return redirect("strengthening", person.pk)
+    cares = clinical.conditions_present(person.answers(Assessment.CLINICAL), rules_out=False)
+    return show(request, "checks", person=person, form=form, cares=cares)
+
+
+def _unreported(person: Person) -> Training | None:
+    last = Training.objects.filter(person=person, contractions__gt=0).order_by("day", "pk").last()
+    return last if last and not last.feeling else None
+
+
+def feeling(request: HttpRequest, person: Person) -> HttpResponse:
+    if (day := _unreported(person)) is None:
+        return redirect("training", person.pk)
+
+    def save(typed: dict[str, Any]) -> None:
+        sitting = unit_of(request).sitting
+        if sitting and isinstance(sitting.activity, Strengthening) and sitting.activity.person == person:
+            sitting.end()
+        Training.objects.filter(pk=day.pk).update(**typed)
+
+    form = Feeling(posted(request))
+    if saved(request, form, save, "Thank you. The training is recorded."):
+        return redirect("training", person.pk)
+    return show(request, "feeling", person=person, form=form, day=day)
+
+
+def practice(request: HttpRequest, person: Person) -> HttpResponse:
+    if not (trials := _plan_of(person).bci_trials):
+        raise InputError("The plan has no BCI practice.")
+    decoder = analyses.latest(person, Analysis.DECODER)
+    model = analyses.output_of(unit_of(request).folder, decoder) if decoder else None
+    return redirect(begin_run(request, person, "practice", trials, model))
+
+
+def retrain(request: HttpRequest, person: Person) -> HttpResponse:
+    """The new decoder is for practice. Only an expert can give it to the hand."""
+    runs = analyses.usable_runs(person)[-RUNS_FOR_DECODER:]
+    unit_of(request).analyst.start(Analysis.DECODER, person, runs, False, author(request))
+    return redirect("training", person.pk)
+
+
+def progress(request: HttpRequest, person: Person) -> HttpResponse:
+    since = _monday(timezone.localdate()) - timedelta(weeks=WEEKS_SHOWN - 1)
+    days = list(Training.objects.filter(person=person, contractions__gt=0, day__gte=since).order_by("day"))
+    weeks = Counter[date]()
+    for day in days:
+        weeks[_monday(day.day)] += day.contractions
+    practised: dict[date, list[EegRun]] = {}
+    for run in EegRun.objects.filter(person=person, attempts__gt=0, at__date__gte=since).order_by("at"):
+        practised.setdefault(timezone.localdate(run.at), []).append(run)
+    hits = [
+        (day, 100 * sum(run.hits for run in runs) / sum(run.attempts or 0 for run in runs))
+        for day, runs in practised.items()
+    ]
+    false = [
+        (day, 60 * sum(run.false_detections for run in runs) / rest_s)
+        for day, runs in practised.items()
+        if (rest_s := sum(run.rest_s for run in runs))
+    ]
+    charts = [
+        chart("Strength", "% of the fitted range", [(day.day, day.level_pct) for day in days], most=100),
+        chart("Contractions", "in each week", list(weeks.items()), bar_days=7),
+        chart("Attempts detected", "% in BCI practice", hits, most=100),
+        chart("False detections", "in a minute of rest", false, most=4),
+    ]
+    if forces := [(day.day, day.peak_force_n) for day in days if day.peak_force_n]:
+        charts.append(chart("Grip force", "newtons at most", forces))
+    diary = [(day, FEELINGS.get(day.feeling, "Not reported")) for day in days[:-8:-1]]
+    return show(request, "progress", person=person, charts=charts, diary=diary)

@@ -1,0 +1,149 @@
+"""Editing the profile's objects, thresholds and limits. Each save is a checked version."""
+
+import re
+from collections.abc import Callable
+from functools import reduce
+from operator import getitem
+from typing import Any
+
+from django import forms
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from ...config.errors import InputError
+from ...config.jsonfile import Document
+from ...config.limits import CEILING_CURRENT_MA
+from ...config.profile import Profile
+from ...web.fields import Form, Number, OneOf
+from .. import profiles
+from ..models import Person
+from ..words import spoken
+from .base import author, posted, saved, show, unit_of
+
+Where = tuple[str, ...]
+
+
+class Edit(Form):
+    """It names the version that it was filled from, so that it cannot undo a change made since."""
+
+    version = forms.IntegerField(widget=forms.HiddenInput)
+
+
+class Thing(Edit):
+    name = forms.CharField(label="Name", max_length=40, help_text="In the letters a to z, such as paper cup.")
+    tag = forms.CharField(label="Tag", max_length=80, help_text="As `cograsp doctor` lists it.")
+    effort = Number("Effort", 0, 1, initial=1.0, help_text="From 0 to 1. Less for what is fragile.")
+    grip_n = Number("Hold it with", 2, 120, "N", required=False, help_text="If its tag measures force.")
+    max_force_n = Number("Stop above", 0.1, 150, "N", required=False)
+
+    def __init__(self, profile: Profile, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["grasp"] = OneOf("Grasp", {name: spoken(name) for name in profile.hand.grasps})
+        self.order_fields(["name", "tag", "grasp"])
+
+    def clean_name(self) -> str:
+        name = "_".join(self.cleaned_data["name"].lower().split())
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+            raise forms.ValidationError("Use the letters a to z, digits and spaces, and begin with a letter.")
+        return name
+
+
+def _editing(request: HttpRequest, person: Person) -> tuple[Profile, int]:
+    profile = unit_of(request).profile_of(person)
+    version = profiles.version_in_use(profile)
+    return profile, version.pk if version else 0
+
+
+def _saver(
+    request: HttpRequest, person: Person, change: Callable[[Document, dict[str, Any]], str]
+) -> Callable[[dict[str, Any]], None]:
+    """`change` alters the document, and says how."""
+
+    def save(typed: dict[str, Any]) -> None:
+        profile, version = _editing(request, person)
+        if typed.pop("version") != version:
+            raise InputError("The profile has changed since this page was opened. Open it again.")
+        document = profile.document()
+        if note := change(document, typed):
+            unit_of(request).use(profiles.keep(person, document, note, author(request)))
+
+    return save
+
+
+def new_object(request: HttpRequest, person: Person) -> HttpResponse:
+    return edit_object(request, person, "")
+
+
+def edit_object(request: HttpRequest, person: Person, name: str) -> HttpResponse:
+    profile, version = _editing(request, person)
+    if name and name not in profile.objects:
+        raise Http404
+    old = profile.document()["objects"].get(name, {})
+
+    def change(document: Document, typed: dict[str, Any]) -> str:
+        document["objects"].pop(name, None)
+        if removing:
+            return f"Removed the object {spoken(name).lower()}."
+        if (new := typed.pop("name")) in document["objects"]:
+            raise InputError("Another object has this name.")
+        document["objects"][new] = old | typed
+        return f"{'Changed' if name else 'Added'} the object {spoken(new).lower()}."
+
+    removing = bool(name) and "remove" in request.POST
+    initial = old | {"name": name.replace("_", " "), "version": version}
+    form = Thing(profile, posted(request), initial=initial)
+    if saved(request, form, _saver(request, person, change), "The profile passed its checks, and is saved."):
+        return redirect("fitting", person.pk)
+    title = spoken(name) if name else "Add an object"
+    return show(request, "form", person=person, form=form, title=title, removable=bool(name), up="fitting")
+
+
+def _settings(profile: Profile) -> dict[str, dict[Where, Number]]:
+    """What can be edited, under its heading. The commands come from the profile, whatever it calls them."""
+    sensors: dict[Where, Number] = {}
+    if profile.sensors.joystick:
+        sensors["sensors", "joystick", "threshold"] = Number("Shoulder movement that counts", 0.1, 0.9)
+    if profile.sensors.tags:
+        sensors["sensors", "tags", "near_m"] = Number("An object is at hand within", 0.03, 2, "m")
+    sensors["hand", "move_s"] = Number("Time for a movement", 0.2, 5, "seconds")
+    groups = {
+        "Limits": {
+            ("limits", "comfort_ma"): Number("Current on each pad", 0, CEILING_CURRENT_MA, "mA"),
+            ("limits", "continuous_s"): Number("Longest stimulation", 10, 1800, "seconds"),
+            ("limits", "grip_force_n"): Number("Grip force that stops the hand", 1, 150, "N"),
+        },
+        "Sensors and speed": sensors,
+    }
+    for name, transition in profile.machine.transitions.items():
+        where, fields = ("machine", "transitions", name), {}
+        for key in transition.when:
+            if key in profile.network.intentions:
+                fields[*where, "when", key] = Number(f"Certainty of “{spoken(key).lower()}”", 0.001, 1)
+        if fields and transition.countdown_s:
+            fields[*where, "countdown_s"] = Number("Countdown", 0, 10, "seconds")
+        if fields:
+            groups[f"{spoken(name)}: to {spoken(transition.to).lower()}"] = fields
+    return groups
+
+
+def thresholds(request: HttpRequest, person: Person) -> HttpResponse:
+    profile, version = _editing(request, person)
+    groups, old = _settings(profile), profile.document()
+    form = Edit(posted(request), initial={"version": version})
+    for fields in groups.values():
+        for where, field in fields.items():
+            form.fields[".".join(where)], field.initial = field, reduce(getitem, where, old)
+
+    def change(document: Document, typed: dict[str, Any]) -> str:
+        notes = []
+        for title, fields in groups.items():
+            for where, field in fields.items():
+                if (value := typed[".".join(where)]) != field.initial:
+                    reduce(getitem, where[:-1], document)[where[-1]] = value
+                    notes.append(f"{title}. {field.label}: from {field.initial:g} to {value:g}.")
+        return "\n".join(notes)
+
+    if saved(request, form, _saver(request, person, change), "The profile passed its checks, and is saved."):
+        return redirect("fitting", person.pk)
+    shown = [(title, form.group(map(".".join, fields))) for title, fields in groups.items()]
+    return show(request, "thresholds", person=person, form=form, general=shown[:2], commands=shown[2:])

@@ -1,0 +1,27 @@
+// A day's strengthening. The page only watches, starts, pauses and lowers it.
+import { padMap } from "./pads.js";
+import { attend } from "./sitting.js";
+import { byId, say } from "./unit.js";
+
+const PHASES = { work: "Working", rest: "Resting", paused: "Paused" };
+const showPads = padMap(byId("pads"));
+let running = false;
+
+function show(view) {
+  running = Boolean(view) && view.phase !== "paused";
+  showPads(view?.pads);
+  byId("toggle").disabled = !view || Boolean(view.waiting_for);
+  byId("phase").parentElement.classList.toggle("care", view?.phase === "work");
+  say(byId("phase"), running || view?.contractions || view?.paused_by ? PHASES[view.phase] : view ? "Ready" : "Off");
+  say(byId("left"), running ? `${Math.ceil(view.left_s)} s` : "");
+  if (!view) return;
+  say(byId("toggle"), running ? "Pause" : view.contractions ? "Go on" : "Start");
+  say(byId("muscle"), view.phase === "work" ? view.muscle : `Next: ${view.muscle.toLowerCase()}`);
+  say(byId("count"), `Contraction ${view.contractions} of ${view.planned}. ${view.paused_by}`);
+  say(byId("level"), `${view.level_pct} %`);
+  byId("done").value = view.contractions / view.planned;
+}
+
+const sitting = attend({ show, then: byId("training").dataset.then });
+byId("toggle").onclick = () => sitting.command({ do: running ? "pause" : "start" });
+byId("gentler").onclick = () => sitting.command({ do: "gentler" });

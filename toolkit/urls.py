@@ -1,0 +1,57 @@
+"""Every route, with who may use it."""
+
+from pathlib import Path
+
+from ..web.assets import asset_view
+from .access import ANYBODY, EXPERTS, FORM, READ, STOP_PATH, TEAM, WRITE, route
+from .pages import accounts, bci, controls, errors, fitting, people, screening, training, tuning
+
+PERSON = "people/<int:person>/"
+
+urlpatterns = [
+    route(STOP_PATH[1:], controls.stop, ANYBODY, WRITE),
+    route("static/<str:name>", asset_view(Path(__file__).with_name("static")), ANYBODY, READ),
+    route("sign-in/", accounts.sign_in, ANYBODY, FORM),
+    route("first-account/<str:code>/", accounts.first_account, ANYBODY, FORM),
+    route("sign-out/", accounts.sign_out, TEAM, WRITE),
+    route("account/", accounts.own_account, TEAM, FORM),
+    route("team/", accounts.team, EXPERTS, FORM),
+    route("team/<int:number>/", accounts.member, EXPERTS, FORM),
+    route("live/", controls.live_view, TEAM, READ),
+    route("state/", controls.state, TEAM, READ),
+    route("resume/", controls.resume, TEAM, WRITE),
+    route("draft/", controls.draft, TEAM, WRITE),
+    route("sitting/attach/", controls.attach, TEAM, WRITE),
+    route("sitting/beat/", controls.beat, TEAM, WRITE),
+    route("sitting/finish/", controls.finish, TEAM, WRITE),
+    route("", people.people, TEAM, READ),
+    route("people/new/", people.new_person, EXPERTS, FORM),
+    route(PERSON, people.overview, TEAM, READ),
+    route(f"{PERSON}details/", people.details, EXPERTS, FORM),
+    route(f"{PERSON}clinical/", screening.clinical_screening, EXPERTS, FORM),
+    route(f"{PERSON}fes/", screening.fes_screening, EXPERTS, FORM),
+    route(f"{PERSON}fes/begin/", screening.begin_fes, EXPERTS, WRITE),
+    route(f"{PERSON}bci/", bci.bci_screening, EXPERTS, FORM),
+    route(f"{PERSON}bci/runs/<int:number>/", bci.download_run, EXPERTS, READ),
+    route(f"{PERSON}bci/reports/<int:number>/", bci.report, EXPERTS, READ),
+    route(f"{PERSON}cues/", bci.cues, TEAM, READ),
+    route(f"{PERSON}summary/", screening.summary, EXPERTS, FORM),
+    route(f"{PERSON}fitting/", fitting.fitting, EXPERTS, READ),
+    route(f"{PERSON}fitting/set-up/", fitting.set_up, EXPERTS, WRITE),
+    route(f"{PERSON}fitting/calibration/", fitting.calibration, EXPERTS, FORM),
+    route(f"{PERSON}fitting/decoder/", fitting.use_decoder, EXPERTS, WRITE),
+    route(f"{PERSON}fitting/versions/<int:number>/", fitting.use_version, EXPERTS, WRITE),
+    route(f"{PERSON}fitting/new-object/", tuning.new_object, EXPERTS, FORM),
+    route(f"{PERSON}fitting/objects/<str:name>/", tuning.edit_object, EXPERTS, FORM),
+    route(f"{PERSON}fitting/thresholds/", tuning.thresholds, EXPERTS, FORM),
+    route(f"{PERSON}plan/", training.plan, EXPERTS, FORM),
+    route(f"{PERSON}training/", training.training, TEAM, READ),
+    route(f"{PERSON}training/strengthening/", training.strengthening, TEAM, FORM),
+    route(f"{PERSON}training/feeling/", training.feeling, TEAM, FORM),
+    route(f"{PERSON}training/practice/", training.practice, TEAM, WRITE),
+    route(f"{PERSON}training/retrain/", training.retrain, TEAM, WRITE),
+    route(f"{PERSON}progress/", training.progress, TEAM, READ),
+]
+
+handler400, handler403 = errors.bad_request, errors.forbidden
+handler404, handler500 = errors.not_found, errors.failed
