@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..config.errors import InputError
-from . import bci, calibrate, daemon, demo, doctor, feedback, imu, learn, logs, profile, simulate
+from . import bci, calibrate, daemon, demo, doctor, feedback, imu, learn, logs, profile, simulate, toolkit
 from .printing import say
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app.command()(calibrate.calibrate)
 app.add_typer(profile.app, name="profile")
 app.add_typer(bci.app, name="bci")
 app.add_typer(imu.app, name="imu")
+app.add_typer(toolkit.app, name="toolkit")
 app.add_typer(feedback.app, name="feedback")
 
 

@@ -28,12 +28,16 @@ def first_account_code() -> str | None:
     return hmac.new(settings.SECRET_KEY.encode(), b"first account", hashlib.sha256).hexdigest()[:16]
 
 
+def named(username: str) -> Account | None:
+    return Account.objects.filter(username=plain_username(username)).first()
+
+
 def new_account(username: str, name: str, role: str, password: str) -> Account:
     """Raises InputError."""
     username = plain_username(username)
     if not re.fullmatch(r"[\w.@-]{1,60}", username):
         raise InputError("A user name has up to 60 letters, digits and the signs . @ - _, and no space.")
-    if Account.objects.filter(username=username).exists():
+    if named(username):
         raise InputError(f"The user name {username} is taken.")
     account = Account(username=username, name=name, role=role)
     change_password(account, password)

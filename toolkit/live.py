@@ -21,6 +21,10 @@ DEVICES = {
 }
 
 
+def is_simulated(status: Mapping[str, Any]) -> bool:
+    return "world" in status["processes"]
+
+
 def banner(age_s: float, status: Mapping[str, Any] | None) -> dict[str, Any]:
     """The state of the hand in a few words, for the top of every page."""
 

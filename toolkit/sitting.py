@@ -10,27 +10,25 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from typing import Any
 
 from django.db import connection
 
 from ..config.errors import InputError
-from ..controller.bus import Publisher, Subscriber
-from ..controller.calibration.dialogue import Senses
-from ..controller.calibration.hearing import HEARD, Hearing
+from ..controller.calibration.dialogue import Prompt, Senses
+from ..controller.calibration.link import DaemonLink
 from ..controller.messages import NEVER
-from ..controller.runner import Stamper
 from ..controller.runtime import Runtime
-from ..controller.topics import InvalidMessage, decode, encode
 from ..devices.stimulation import SILENCE, Frame
 from .activities.base import HARMLESS, Activity, Command
 from .live import pads_of
-from .loan import Loan
+from .loan import CHANGING, Loan
 
 PERIOD_S = 0.02
 UNDELIVERED_S = 0.5
 MAX_COMMANDS = 32
+_NO_PROMPT = Prompt("wait", "")
 PAGE_GONE = "The page lost its link to the unit."
 STOPPED = "The hand is stopped. Press Resume, at the top, when it is safe."
 
@@ -110,8 +108,11 @@ class Sitting:
                 if now_s - max(self._alive_s, self._began_s) > activity.abandoned_s:
                     return
                 if line is None and activity.profile and not self._loan.waiting_for:
-                    line = stack.enter_context(closing(_Line(self._runtime)))
-                senses = line.senses(now_s) if line else Senses()
+                    # The trial stage may have heard an earlier sitting, and refuses a lower life.
+                    line = DaemonLink(self._runtime, lambda prompt, timeout_s: (), life=int(10 * now_s))
+                    stack.enter_context(closing(line))
+                    stack.callback(line.send, SILENCE)
+                now_s, senses = line.sense(_NO_PROMPT) if line else (now_s, Senses())
                 senses = senses._replace(stopped=self._hindrance(now_s, senses, frame))
                 self._obey(now_s, hindered=bool(senses.stopped))
                 frame = activity.step(now_s, senses)
@@ -135,7 +136,7 @@ class Sitting:
         if self._is_page_gone(now_s):
             return PAGE_GONE if self._alive_s > NEVER else "Getting ready."
         if senses.stopped:
-            return senses.stopped if senses.stopped.startswith("Waiting") else STOPPED
+            return CHANGING if senses.stopped.startswith("Waiting") else STOPPED
         return "The unit was too busy to go on." if now_s - self._delivered_s > UNDELIVERED_S else ""
 
     def _obey(self, now_s: float, hindered: bool) -> None:
@@ -147,26 +148,3 @@ class Sitting:
                     self._refusal = ""
                 except InputError as error:
                     self._refusal = str(error)
-
-
-class _Line:
-    """To the trial stage, and from the gate."""
-
-    def __init__(self, runtime: Runtime) -> None:
-        self._publisher, self._subscriber = Publisher(runtime, ["trial"]), Subscriber(runtime, HEARD)
-        self._hearing = Hearing()
-        self._stamper = Stamper(int(10 * time.monotonic()))  # the stage may have heard an earlier sitting
-
-    def senses(self, now_s: float) -> Senses:
-        for wire in self._subscriber.receive(0):
-            with suppress(InvalidMessage):
-                self._hearing.hear(decode(wire))
-        return self._hearing.senses(now_s, ())
-
-    def send(self, frame: Frame) -> None:
-        self._publisher.send("trial", encode(self._stamper.message("trial", time.monotonic(), frame)))
-
-    def close(self) -> None:
-        self.send(SILENCE)
-        self._publisher.close()
-        self._subscriber.close()

@@ -51,13 +51,16 @@ class Unit:
         self.watch.note(status := self._client.resume())
         return status
 
-    def profile_file(self) -> Path:
+    def status(self) -> dict[str, Any]:
         """Raises InputError."""
         try:
-            file = self._client.status()["profile_file"]
+            return self._client.status()
         except DaemonUnreachable:
             raise InputError(NO_DAEMON) from None
-        if file is None:
+
+    def profile_file(self) -> Path:
+        """Raises InputError."""
+        if (file := self.status()["profile_file"]) is None:
             raise InputError("The controller was not started by `cograsp run` on a profile's file.")
         return Path(file)
 
@@ -85,7 +88,7 @@ class Unit:
             file = self.profile_file()
             old = profiles.version_in_use(load_profile(file))
             if old is None or old.person != version.person:  # the wrong arm may still be in the sleeve
-                if self._client.status()["stimulating"]:
+                if self.status()["stimulating"]:
                     raise InputError(NOT_AT_REST)
                 self.stop()
             profiles.put_into_use(version, file)

@@ -10,6 +10,7 @@ from ...config.sleeve import Function
 from ...controller.calibration.dialogue import Senses
 from ...controller.stages.dose import BrokenRule, DoseRules
 from ...devices.stimulation import SILENCE, Cluster, Frame
+from ..demo.onlooker import Onlooker
 from .base import Activity, Command
 
 BURST_S, RISE_S = 1.5, 0.4
@@ -34,8 +35,9 @@ class MuscleTest(Activity):
     abandoned_s = 120.0
     leaves_stopped = True  # the unit's own map may be for another arm
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, onlooker: Onlooker | None = None) -> None:
         self.profile = self._profile = profile
+        self._onlooker = onlooker
         self._rules, self._muscles = DoseRules(profile), muscles_of(profile)
         self._given_ma: dict[int, float] = {}
         self._burst: tuple[Cluster, float] | None = None  # with its beginning
@@ -56,6 +58,8 @@ class MuscleTest(Activity):
             self._burst = cluster, now_s
 
     def step(self, now_s: float, senses: Senses) -> Frame:
+        if self._onlooker:
+            self._onlooker.keys()
         if self._burst is None:
             return SILENCE
         cluster, began_s = self._burst
@@ -69,7 +73,12 @@ class MuscleTest(Activity):
         return self._frame(Cluster((pad,), (rising_ma,), cluster.returns, cluster.pulse_width_us))
 
     def view(self, now_s: float) -> dict[str, Any]:
-        return {"burst": self._burst and {self._burst[0].pads[0]: self._burst[0].currents_ma[0]}}
+        burst = self._burst and {self._burst[0].pads[0]: self._burst[0].currents_ma[0]}
+        return {"burst": burst, "seen": self._onlooker and self._onlooker.seen()}
+
+    def close(self) -> None:
+        if self._onlooker:
+            self._onlooker.close()
 
     def _end(self, now_s: float) -> None:
         if self._burst:

@@ -115,6 +115,9 @@ class Strengthening(Activity):
         activation = share * min(training.level_pct, self._plan.most_pct) / 100
         currents_ma = FunctionMap(function).currents_ma(activation, self._pronation_deg)
         cluster = Cluster(
-            tuple(currents_ma), tuple(currents_ma.values()), sleeve.returns_of(function), sleeve.pulse_width_us
+            tuple(currents_ma),
+            tuple(currents_ma.values()),
+            sleeve.returns_of(function),
+            sleeve.pulse_width_us,
         )
         return Frame((cluster,), sleeve.rate_hz)

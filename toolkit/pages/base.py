@@ -13,6 +13,7 @@ from django.shortcuts import render
 from ...config.errors import InputError
 from ..access import account_of
 from ..activities.base import Activity
+from ..demo.onlooker import Onlooker
 from ..models import Draft, Person
 from ..sitting import Sitting
 from ..unit import Unit
@@ -68,6 +69,10 @@ def author(request: HttpRequest) -> str:
 def check_may_stimulate(person: Person) -> None:
     if bar := person.bar_to_stimulation():
         raise InputError(bar)
+
+
+def onlooker(request: HttpRequest, answers: object = False) -> Onlooker | None:
+    return Onlooker(unit_of(request).runtime, bool(answers)) if settings.DEMO else None
 
 
 def begin(request: HttpRequest, make: Callable[[], Activity], page: str) -> None:

@@ -5,7 +5,6 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from django import forms
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -51,7 +50,10 @@ def begin_run(request: HttpRequest, person: Person, paradigm: str, trials: int, 
 
 
 def bci_screening(request: HttpRequest, person: Person) -> HttpResponse:
-    unit, usable = unit_of(request), [run for run in analyses.usable_runs(person) if run.paradigm in SCREENING]
+    unit, usable = (
+        unit_of(request),
+        [run for run in analyses.usable_runs(person) if run.paradigm in SCREENING],
+    )
 
     def record(typed: dict[str, Any]) -> None:
         begin_run(request, person, typed["paradigm"], typed["trials"], None)

@@ -77,10 +77,15 @@ def state(request: HttpRequest) -> HttpResponse:
     age_s, status = unit.watch.status()
     sitting, account = unit.sitting, account_of(request)
     answer: dict[str, Any] = {"banner": live.banner(age_s, status), "analysing": unit.analyst.is_working}
+    answer["simulated"] = status is not None and live.is_simulated(status)
     if sitting:
         mine = sitting.account_id == account.pk
         page = sitting.page if mine else None
-        answer["sitting"] = {"title": sitting.activity.title, "page": page, "may_end": mine or account.is_expert}
+        answer["sitting"] = {
+            "title": sitting.activity.title,
+            "page": page,
+            "may_end": mine or account.is_expert,
+        }
     if "live" in request.GET:
         latest, profile = unit.watch.latest(), running_profile(unit.runtime)
         if status and profile and age_s <= live.STATUS_STALE_S:

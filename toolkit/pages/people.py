@@ -70,7 +70,12 @@ def details(request: HttpRequest, person: Person) -> HttpResponse:
             person.caregivers.set(typed.get("caregivers", ()))
 
     caregivers = [each.pk for each in person.caregivers.all()] if person.pk else []
-    initial = {"name": person.name, "born": person.born, "study_id": person.study_id, "caregivers": caregivers}
+    initial = {
+        "name": person.name,
+        "born": person.born,
+        "study_id": person.study_id,
+        "caregivers": caregivers,
+    }
     form = Details(posted(request), initial=initial)
     if saved(request, form, save):
         return redirect("overview", person.pk)
@@ -90,13 +95,17 @@ def overview(request: HttpRequest, person: Person) -> HttpResponse:
     decided = person.assessment(Assessment.DECISION)
     used = ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
     fitted = used and used.document["sleeve"]["fitted"]
-    clinical_done, fes_done = (done(person.assessment(kind)) for kind in (Assessment.CLINICAL, Assessment.FES))
+    clinical_done, fes_done = (
+        done(person.assessment(kind)) for kind in (Assessment.CLINICAL, Assessment.FES)
+    )
     parts = {
         "Evaluation": [
             Step("clinical_screening", "1. Clinical screening", "Injury, strength, joints", *clinical_done),
             Step("fes_screening", "2. FES screening", "Which muscles answer", *fes_done),
             Step("bci_screening", "3. BCI screening", "EEG runs and their report", *bci),
-            Step("summary", "4. Summary", "To decide and to print", *standing(person) if decided else done(0)),
+            Step(
+                "summary", "4. Summary", "To decide and to print", *standing(person) if decided else done(0)
+            ),
         ],
         "Fitting and training": [
             Step("fitting", "Fitting", "Calibration, objects, limits", *done(fitted, "Fitted")),

@@ -5,13 +5,11 @@ from contextlib import suppress
 from datetime import date
 from typing import Any
 
-from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
 from ...config.base import PAD_COUNT
-from ...config.errors import InputError
 from ...config.limits import CEILING_CURRENT_MA
 from ...config.profile import Profile
 from ...web import clinical
@@ -21,7 +19,7 @@ from ..eeg import analyses
 from ..models import Analysis, Assessment, Person
 from ..profiles import running_profile
 from ..words import spoken
-from .base import author, begin, check_may_stimulate, posted, saved, show, sitting_here, unit_of
+from .base import author, begin, check_may_stimulate, onlooker, posted, saved, show, sitting_here, unit_of
 from .people import in_the_past
 
 _FES_PARTS = ("pad", "threshold_ma", "comfort_ma", "response")
@@ -40,7 +38,9 @@ class Clinical(Form):
         super().__init__(*args, **options)
         for side in clinical.SIDES:
             for key, told in clinical.KEY_MUSCLES.items():
-                self.fields[f"{key}_{side}"] = OneOf(f"{told}, {side}", clinical.MUSCLE_GRADES, required=False)
+                self.fields[f"{key}_{side}"] = OneOf(
+                    f"{told}, {side}", clinical.MUSCLE_GRADES, required=False
+                )
         for key, (told, least_deg, most_deg) in clinical.MOVEMENTS.items():
             self.fields[key] = Number(told, least_deg, most_deg, "degrees", required=False)
         for key, condition in clinical.CONDITIONS.items():
@@ -66,8 +66,13 @@ class Fes(Form):
     def clean(self) -> dict[str, Any]:
         typed = self.cleaned_data
         for name in self.muscles:
-            if typed.get(f"{name}.response") == "denervated" and typed.get(f"{name}.threshold_ma") is not None:
-                self.add_error(f"{name}.threshold_ma", "A denervated muscle does not move. Clear one of the two.")
+            if (
+                typed.get(f"{name}.response") == "denervated"
+                and typed.get(f"{name}.threshold_ma") is not None
+            ):
+                self.add_error(
+                    f"{name}.threshold_ma", "A denervated muscle does not move. Clear one of the two."
+                )
         return typed
 
 
@@ -87,16 +92,19 @@ def _recorder(request: HttpRequest, person: Person, kind: str, **facts: Any) -> 
         answers = {key: str(each) if isinstance(each, date) else each for key, each in typed.items()}
         Assessment.objects.create(person=person, kind=kind, answers=answers | facts, by=author(request))
         sitting = unit_of(request).sitting
-        if sitting and sitting.page.startswith(reverse("overview", args=[person.pk])):
-            if sitting.activity.profile and (kind == Assessment.FES or person.bar_to_stimulation()):
-                sitting.end()
+        if sitting is None or not sitting.page.startswith(reverse("overview", args=[person.pk])):
+            return
+        if sitting.activity.profile and (kind == Assessment.FES or person.bar_to_stimulation()):
+            sitting.end()
 
     return record
 
 
 def clinical_screening(request: HttpRequest, person: Person) -> HttpResponse:
     form = Clinical(posted(request), initial=person.answers(Assessment.CLINICAL))
-    if saved(request, form, _recorder(request, person, Assessment.CLINICAL), "The clinical screening is saved."):
+    if saved(
+        request, form, _recorder(request, person, Assessment.CLINICAL), "The clinical screening is saved."
+    ):
         return redirect("overview", person.pk)
     arms = {
         told: [(form[f"{key}_{side}"], muscle) for key, muscle in clinical.KEY_MUSCLES.items()]
@@ -107,7 +115,9 @@ def clinical_screening(request: HttpRequest, person: Person) -> HttpResponse:
         for title, rules_out in (("Rules out stimulation", True), ("Calls for care", False))
     }
     context = {"arms": arms.items(), "conditions": conditions.items(), "grades": clinical.MUSCLE_GRADES_TOLD}
-    return show(request, "clinical", person=person, form=form, joints=form.group(clinical.MOVEMENTS), **context)
+    return show(
+        request, "clinical", person=person, form=form, joints=form.group(clinical.MOVEMENTS), **context
+    )
 
 
 def fes_screening(request: HttpRequest, person: Person) -> HttpResponse:
@@ -126,7 +136,9 @@ def fes_screening(request: HttpRequest, person: Person) -> HttpResponse:
         "fes",
         person=person,
         form=form,
-        muscles=[(name, spoken(name), *form.group(f"{name}.{part}" for part in _FES_PARTS)) for name in names],
+        muscles=[
+            (name, spoken(name), *form.group(f"{name}.{part}" for part in _FES_PARTS)) for name in names
+        ],
         sitting=sitting,
         pulses=pulses,
         first_ma=FIRST_MA / 2,
@@ -139,7 +151,7 @@ def fes_screening(request: HttpRequest, person: Person) -> HttpResponse:
 def begin_fes(request: HttpRequest, person: Person) -> HttpResponse:
     check_may_stimulate(person)
     page = reverse("fes_screening", args=[person.pk])
-    begin(request, lambda: MuscleTest(unit_of(request).profile()), page)
+    begin(request, lambda: MuscleTest(unit_of(request).profile(), onlooker(request)), page)
     return redirect(page)
 
 

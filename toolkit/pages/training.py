@@ -25,7 +25,9 @@ from .bci import begin_run
 
 RUNS_FOR_DECODER = 6
 WEEKS_SHOWN = 26
-REVIEW = "Strengthening is paused after a report on the skin or of feeling unwell. An expert must renew the plan."
+REVIEW = (
+    "Strengthening is paused after a report on the skin or of feeling unwell. An expert must renew the plan."
+)
 
 
 class PlanForm(Form):
@@ -38,7 +40,9 @@ class PlanForm(Form):
     work_s = Number("Each contraction", 2, 15, "seconds", initial=5)
     rest_s = Number("Each rest", 2.5, 120, "seconds", initial=10)
     days_per_week = Count("Days a week", 1, 7, "days", initial=5)
-    bci_trials = Count("Attempts in a practice run", 0, MOST_TRIALS, initial=20, help_text="0 for no practice.")
+    bci_trials = Count(
+        "Attempts in a practice run", 0, MOST_TRIALS, initial=20, help_text="0 for no practice."
+    )
     note = Note("Note for the caregivers")
 
     def __init__(self, muscles: list[str], *args: Any, **options: Any) -> None:

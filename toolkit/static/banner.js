@@ -41,6 +41,7 @@ while (true) {
   if (state?.status === 200) {
     show(state.banner, askedMs);
     showSitting(state.sitting);
+    if (byId("simulated")) byId("simulated").hidden = !state.simulated;
     document.dispatchEvent(new CustomEvent("unit-state", { detail: { ...state, askedMs } }));
     if (!state.analysing && document.querySelector("[data-analysing]")) location.replace(location.pathname);
   } else if (state) {

@@ -60,6 +60,7 @@ if (stimulator) {
     show(view) {
       const [given] = Object.entries(view?.burst ?? {});
       if (Number(given?.[0]) === Number(field(muscle, "pad").value)) lastMa = given[1];
+      say(byId("seen"), view?.seen ?? "");
       flowing = view?.pads ?? {};
       byId("burst").disabled = !view || Boolean(view.waiting_for);
       say(byId("burst"), given ? "Stimulating" : "Stimulate");

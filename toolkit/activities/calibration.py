@@ -1,0 +1,143 @@
+"""The guided calibration and the morning refit: `controller.calibration`, with a page for its keys."""
+
+import json
+from collections.abc import Callable
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from django.utils import timezone
+
+from ...config.errors import InputError
+from ...config.profile import Profile
+from ...controller.calibration.dialogue import GO, HURTS, SKIP, Senses
+from ...controller.calibration.files import RESUMES_WITHIN_S
+from ...controller.calibration.procedure import Procedure
+from ...controller.calibration.progress import Progress, subject_of
+from ...controller.calibration.result import Result, with_caps
+from ...devices.stimulation import Frame
+from ...models.fitting.motor_point import COLUMNS
+from .. import profiles
+from ..demo.onlooker import Onlooker
+from ..models import Fitting, Person
+from ..words import spoken
+from .base import Activity, Command
+
+_KEYS = {"hurts": HURTS, "go": GO, "skip": SKIP}
+_ON_A_PAGE = {"Press the key of": "Press", "Enter": "Continue"}
+
+
+def unfinished(person: Person, profile: Profile) -> Fitting | None:
+    """One that is so recent that the sleeve is probably still on."""
+    since = timezone.now() - timedelta(seconds=RESUMES_WITHIN_S)
+    found = Fitting.objects.filter(person=person, at__gte=since).last()
+    return found if found and found.progress["subject"] == subject_of(profile, found.refit) else None
+
+
+class Calibration(Activity):
+    """Its result is kept as a version, which the expert reads before putting it into use."""
+
+    title = "A calibration"
+    abandoned_s = 120.0
+    leaves_stopped = True  # the sleeve may have moved since the map that is in use
+
+    def __init__(
+        self, fitting: Fitting, profile: Profile, file: Path, watch: Callable[[], Onlooker | None]
+    ) -> None:
+        self.profile = self._capped = profile
+        self._fitting, self._file = fitting, file
+        stored = fitting.progress or {"subject": subject_of(profile, fitting.refit)}
+        self._procedure = Procedure(profile, Progress.model_validate_json(json.dumps(stored)), fitting.refit)
+        self._saved = self._procedure.revision
+        self._functions = list(profile.sleeve.functions)
+        self._keys: list[str] = []
+        self._paused = False
+        self._pronation_deg: float | None = None
+        self._placed: tuple[object, dict[str, int]] = None, {}
+        self._onlooker = watch()
+
+    def obey(self, now_s: float, command: Command) -> None:
+        if command.do == "pause":
+            self._paused = True
+        elif command.do in _KEYS:
+            self._keys.append(_KEYS[command.do])
+        elif command.do == "moved" and command.name in self._functions:
+            self._keys.append(command.name)
+        else:
+            raise InputError("That is no answer to this step.")
+
+    def step(self, now_s: float, senses: Senses) -> Frame:
+        procedure, keys, self._keys = self._procedure, self._keys, []
+        if self._onlooker:
+            keys += self._onlooker.keys(procedure.prompt)
+        stopped, self._paused = senses.stopped or ("Paused." if self._paused else ""), False
+        self._pronation_deg = senses.pronation_deg
+        frame = procedure.step(now_s, senses._replace(keys=keys, stopped=stopped))
+        if not frame.clusters and not senses.delivered.clusters:  # a slow disk must not prolong a ramp
+            self._save()
+            if procedure.result:
+                self._finish(procedure.result)
+        return frame
+
+    def view(self, now_s: float) -> dict[str, Any]:
+        procedure, text = self._procedure, self._procedure.prompt.text
+        for in_a_terminal, here in _ON_A_PAGE.items():
+            text = text.replace(in_a_terminal, here)
+        if (state := (procedure.revision, procedure.doing)) != self._placed[0]:
+            self._placed = state, {name: _nearest_pad(*place) for name, place in procedure.places().items()}
+        return {
+            "doing": procedure.doing.capitalize(),
+            "share_done": procedure.share_done,
+            "asks": procedure.prompt.kind,
+            "prompt": text.replace("_", " "),
+            "pronation_deg": self._pronation_deg,
+            "found": self._placed[1],
+            "caps_ma": dict(procedure.caps_ma),
+            "seen": self._onlooker and self._onlooker.seen(),
+        }
+
+    def close(self) -> None:
+        if self._onlooker:
+            self._onlooker.close()
+        if not self.done:
+            self._save()
+
+    def _save(self) -> None:
+        """A cap goes into use at once, so that it holds even if this is never finished."""
+        if self._procedure.revision == self._saved:
+            return
+        fitting, self._saved = self._fitting, self._procedure.revision
+        if (capped := with_caps(self._capped, self._procedure.caps_ma)) is not self._capped:
+            note = "Lowered the limit of pads that hurt."
+            profiles.put_into_use(
+                profiles.keep(fitting.person, capped.document(), note, fitting.by), self._file
+            )
+            self._capped = capped
+        fitting.at, fitting.progress = timezone.now(), self._procedure.progress().model_dump(mode="json")
+        fitting.save()
+
+    def _finish(self, result: Result) -> None:
+        fitting, self.done = self._fitting, True
+        notes = told_of(result)
+        if result.profile:
+            title = "Morning refit." if fitting.refit else "Calibration."
+            profiles.keep(fitting.person, result.profile.document(), "\n".join([title, *notes]), fitting.by)
+        Fitting.objects.filter(person=fitting.person).delete()
+        if not result.profile:
+            raise InputError(
+                " ".join(["No map was made.", *notes, "Put the sleeve on again, and calibrate."])
+            )
+
+
+def told_of(result: Result) -> list[str]:
+    notes = [note.replace("_", " ") for note in result.notes]
+    if result.not_found:
+        notes.insert(0, f"Not found: {', '.join(map(spoken, result.not_found)).lower()}.")
+    if result.shift:
+        along, around = (abs(pads) for pads in result.shift)
+        notes.insert(0, f"The sleeve had moved {along:.1f} pads along the arm, and {around:.1f} round it.")
+    return notes
+
+
+def _nearest_pad(ring: float, column: float) -> int:
+    return min(max(round(ring), 0), COLUMNS - 1) * COLUMNS + round(column) % COLUMNS + 1

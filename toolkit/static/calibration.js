@@ -1,0 +1,28 @@
+// The calibration's prompts, and the clinician's answers.
+import { padMap } from "./pads.js";
+import { attend } from "./sitting.js";
+import { byId, say } from "./unit.js";
+
+// The prompts that each answer is for. "That hurts" and "Pause" are for all.
+const ANSWERS = { go: ["confirm", "turn", "sweep", "give", "take"], skip: ["turn", "give"], moved: ["watch"] };
+const buttons = [...document.querySelectorAll("[data-do]")];
+const muscles = buttons.filter((button) => button.value).map((button) => button.value);
+const showPads = padMap(byId("pads"));
+
+function show(view) {
+  const asks = view?.waiting_for ? null : view?.asks;
+  for (const button of buttons) button.disabled = !(ANSWERS[button.dataset.do]?.includes(asks) ?? true);
+  if (!view) return showPads();
+  const letter = (name) => String.fromCharCode(65 + muscles.indexOf(name));
+  showPads({ ...view.pads, marks: Object.fromEntries(Object.entries(view.found).map(([name, pad]) => [pad, letter(name)])) });
+  const caps = Object.entries(view.caps_ma).map(([pad, current]) => `pad ${pad} at ${current} mA`);
+  say(byId("caps"), caps.length ? `Capped: ${caps.join(", ")}.` : "");
+  say(byId("doing"), view.doing);
+  say(byId("prompt"), asks ? view.prompt : "");
+  say(byId("seen"), view.seen ?? "");
+  say(byId("angle"), view.pronation_deg === null ? "" : `wrist at ${Math.round(view.pronation_deg) || 0}°`);
+  byId("done").value = view.share_done;
+}
+
+const sitting = attend({ show, then: byId("calibration").dataset.then });
+for (const button of buttons) button.onclick = () => sitting.command({ do: button.dataset.do, name: button.value });
