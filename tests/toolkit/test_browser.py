@@ -1,0 +1,458 @@
+"""`cograsp toolkit serve --demo` in real Chromium, against the real daemon and the simulated wearer.
+
+The tests share one of each. Set COGRASP_SCREENSHOTS to a folder to keep a picture of every page.
+"""
+
+import io
+import json
+import os
+import re
+import threading
+import time
+import zipfile
+from contextlib import closing, suppress
+from pathlib import Path
+
+import browsers
+import pytest
+from browsers import PHONE, TABLET
+from device_rigs import wait_for
+from playwright.sync_api import Error, expect
+from toolkit_process import PASSWORD, ToolkitProcess, sign_in
+
+from cograsp.config.profile import load_profile
+from cograsp.controller.bus import Subscriber
+from cograsp.controller.calibration.procedure import Procedure
+from cograsp.controller.calibration.progress import Progress, subject_of
+from cograsp.controller.calibration.session import conduct
+from cograsp.controller.client import Client, DaemonUnreachable
+from cograsp.controller.faults import LATENESS
+from cograsp.controller.runtime import Runtime
+from cograsp.devices.eeg.files import read_recording
+from cograsp.sim.fitting import SimulatedLink
+from cograsp.sim.launch import TRUTH, decode_truth
+from cograsp.sim.scenario import load_scenario
+from cograsp.web import clinical
+
+pytestmark = [
+    pytest.mark.skipif(not browsers.chromium_path(), reason=browsers.NO_CHROMIUM),
+    pytest.mark.xdist_group("daemon_b"),
+]
+CANDIDATE, WEARER = "/people/1/", "/people/2/"
+MARKUP = "<img src=x onerror=alert(1)> & Ψ"
+
+
+class Room:
+    """The toolkit, with somebody who watches the simulated arm and resumes after a stop for lateness."""
+
+    def __init__(self, data):
+        self.toolkit = ToolkitProcess(data, "--demo")
+        self.runtime = Runtime(self.toolkit.folder / "run")
+        self.daemon = Client(self.runtime.folder)
+        self.pad_ma, self.peak_ma, self.violations = {}, 0.0, 0
+        self._ending = threading.Event()
+        self._threads = [threading.Thread(target=work) for work in (self._watch, self._resume)]
+        for thread in self._threads:
+            thread.start()
+
+    def profile(self):
+        return load_profile(self.toolkit.folder / "profile.json")
+
+    def close(self):
+        self._ending.set()
+        for thread in self._threads:
+            thread.join()
+        self.toolkit.close()
+
+    def _watch(self):
+        with closing(Subscriber(self.runtime, [TRUTH])) as eyes:
+            while not self._ending.is_set():
+                for truth in map(decode_truth, eyes.receive(0.1)):
+                    self.pad_ma, self.peak_ma = truth.pad_ma, max([self.peak_ma, *truth.pad_ma.values()])
+                    self.violations += truth.counts["limit_violations"]
+
+    def _resume(self):
+        while not self._ending.wait(0.5):
+            with suppress(DaemonUnreachable):
+                if self.daemon.status()["cause"] in LATENESS:
+                    self.daemon.resume()
+
+
+@pytest.fixture(scope="module")
+def room(tmp_path_factory):
+    with closing(Room(tmp_path_factory.mktemp("toolkit"))) as room:
+        yield room
+        assert not room.violations
+
+
+@pytest.fixture(scope="module")
+def open_page(room):
+    complaints = []
+    with browsers.chromium() as browser:
+        yield lambda: browsers.new_page(browser, room.toolkit.address, complaints)
+    assert complaints == []
+
+
+@pytest.fixture(scope="module")
+def expert(room, open_page):
+    page = open_page()
+    room.toolkit.make_first_account(page)
+    return page
+
+
+@pytest.fixture(scope="module")
+def caregiver(expert, open_page):
+    expert.goto("/team/")
+    for label, text in (("Full name", "Test caregiver"), ("User name", "carer"), ("Password", PASSWORD)):
+        expert.get_by_label(label).fill(text)
+    expert.get_by_label("Caregiver", exact=True).check()
+    press(expert, "Add")
+    look(expert, "team")
+    expert.goto(f"{WEARER}details/")
+    expert.get_by_label("Test caregiver").check()
+    look(expert, "details")
+    press(expert, "Save")
+    page = open_page()
+    sign_in(page, "carer")
+    return page
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=isinstance(name, str))
+
+
+def press(page, name):
+    button(page, name).click()
+    page.wait_for_load_state()
+
+
+def shows(page, text):
+    expect(page.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+
+def photograph(page, name):
+    if folder := os.environ.get("COGRASP_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}-{page.viewport_size['width']}.png"), full_page=True)
+
+
+def look(page, name):
+    """What must hold of every page."""
+    expect(button(page, "STOP")).to_be_in_viewport(ratio=1)
+    for size in (PHONE, TABLET):
+        page.set_viewport_size(size)
+        photograph(page, name)
+        assert (name, browsers.small_targets(page), browsers.scrolls_sideways(page)) == (name, [], False)
+    assert (name, browsers.serious_violations(page)) == (name, [])
+
+
+def keep_pressing(page, name, until):
+    """A stall pauses what a page started, as it must, and a person would then press again."""
+    deadline_s = time.monotonic() + 90
+    while not until():
+        assert time.monotonic() < deadline_s, page.inner_text("body")
+        with suppress(Error):  # it is not there, not enabled, or the page has just gone on
+            button(page, re.compile(name)).and_(page.locator(":enabled")).first.click(timeout=500)
+        page.wait_for_timeout(150)
+
+
+def make_ready(room, page):
+    """Stopping first puts the simulated wearer's hand down, so that there is no waiting for it."""
+    room.daemon.stop()
+    expect(page.locator("#headline")).to_have_text("Stopped")
+    wait_for(lambda: (status := room.daemon.status())["mode"] == "fitting" and status["ready"], 60)
+    keep_pressing(page, "^Resume$", lambda: page.locator("#hindrance").is_hidden())
+
+
+def test_the_live_view_follows_the_hand_and_says_when_it_does_not(room, expert):
+    expert.goto("/live/")
+    expect(expert.locator("#state")).to_have_text("Holding", timeout=90_000)
+    expect(expert.locator("#force")).to_have_text(re.compile(r"^\d\d?\.\d N"))
+    expect(expert.locator("#angle")).to_have_text(re.compile(r"\d°"))
+    expect(expert.locator(".ring > *")).to_have_count(64)
+    assert expert.locator(".source").count() >= 2
+    assert expert.locator("#devices .good").count() >= 5
+    expect(expert.locator("#stale")).to_be_hidden()
+    look(expert, "live")
+    expert.context.set_offline(True)
+    shows(expert, "Not live. This is how things were at")
+    expect(expert.locator("#live")).to_have_class(re.compile("stale"))
+    press(expert, "STOP")
+    expect(expert.locator("#alarm")).to_contain_text("The stop did not reach the hand.")
+    look(expert, "live-stale")
+    expert.wait_for_timeout(100)
+    expert.context.set_offline(False)
+    expect(expert.locator("#stale")).to_be_hidden()
+
+
+def test_the_stop_works_by_button_key_and_switch_when_signed_out_and_with_the_records_locked(room, open_page):
+    page = open_page()
+
+    def stops(act):
+        wait_for(lambda: not room.daemon.resume()["stopped"], 30)
+        act()
+        wait_for(lambda: room.daemon.status()["cause"] == "stop_command", 10)
+        shows(page, "Stopped by the operator.")
+        assert not room.daemon.status()["stimulating"]
+
+    def hold_the_switch():
+        page.keyboard.down("Space")
+        wait_for(lambda: room.daemon.status()["cause"] == "stop_command", 10)
+        page.keyboard.up("Space")
+
+    page.goto("/live/")
+    look(page, "sign-in")
+    with room.toolkit.database() as database:
+        database.execute("BEGIN EXCLUSIVE")
+        stops(lambda: [page.keyboard.press(key) for key in ("Tab", "Enter")])
+        page.get_by_label("Password").focus()
+        stops(lambda: page.keyboard.press("Escape"))
+        page.goto("/no-such-page/")
+        look(page, "not-found")
+        stops(lambda: press(page, "STOP"))
+        page.reload()
+        page.keyboard.press("Enter")
+        expect(button(page, "Single switch")).to_have_attribute("aria-pressed", "true")
+        stops(hold_the_switch)
+    page.context.close()
+
+
+def test_one_switch_reaches_a_field_and_types_into_it(open_page):
+    page = open_page()
+    page.clock.install()
+    page.goto("/sign-in/")
+    page.clock.pause_at(time.time() + 60)
+    page.keyboard.press("Enter")
+
+    def choose(wanted):
+        for _ in range(30):
+            if page.evaluate(f"(each => each && ({wanted}))(document.querySelector('.scanned'))"):
+                return page.keyboard.press("Space")
+            page.clock.run_for(1200)
+        raise AssertionError(f"the highlight never came to {wanted}")
+
+    choose("each.name == 'username'")
+    for key in ("c", "Done"):
+        choose(f"each.matches('div') && [...each.children].some(key => key.innerText == '{key}')")
+        choose(f"each.innerText == '{key}'")
+    expect(page.get_by_label("User name")).to_have_value("c")
+    choose("each.innerText == 'Sign in'")
+    shows(page, "Password: This field is required.")
+    page.context.close()
+
+
+def test_a_screening_loses_nothing_to_a_reload_a_lost_link_or_a_power_cut(room, expert):
+    page = expert
+    page.goto(f"{CANDIDATE}fes/")
+    shows(page, "must first answer every contraindication")
+    page.goto(f"{CANDIDATE}clinical/")
+    page.get_by_label("C5", exact=True).check()
+    page.get_by_role("group", name="C5 elbow flexors, right").get_by_label("4").check()
+    for condition in clinical.CONDITIONS:
+        page.locator(f"[name={condition}][value={'yes' if condition == 'dysreflexia' else 'no'}]").check()
+    page.get_by_label("Wrist extension").fill("42,5")
+    page.context.set_offline(True)
+    page.get_by_label("Notes").fill(MARKUP)
+    shows(page, "Kept in this browser only")
+    page.goto("about:blank")
+    page.context.set_offline(False)
+    page.goto(f"{CANDIDATE}clinical/")
+    shows(page, "What you had entered here is back.")
+    wait_for(lambda: page.evaluate("!Object.keys(localStorage).some(key => key.startsWith('draft'))"), 10)
+    look(page, "clinical")
+
+    room.daemon.stop()
+    page.goto(f"{CANDIDATE}bci/")
+    page.get_by_label("Hand icons").check()
+    press(page, "Check the signal")
+    expect(page.locator("#channels li")).to_have_count(16)
+    look(page, "signal")
+    press(page, "Start")
+    expect(page.locator("#words")).not_to_be_empty()
+    cue = page.locator("#words").inner_text()
+    assert page.evaluate("document.fullscreenElement !== null")
+    expect(button(page, "STOP")).to_be_in_viewport()
+    photograph(page, "cue")
+    [markers] = [path for path in (room.toolkit.folder / "recordings").glob("*.vmrk") if "end" not in path.read_text()]
+    wait_for(lambda: "Mk2=" in markers.read_text(), 10)
+    room.toolkit.kill()
+    wait_for(lambda: not (room.runtime.private / "control").exists(), 30)
+    with markers.with_suffix(".eeg").open("ab") as samples:
+        samples.write(b"half")
+    room.toolkit.start()
+
+    page.goto(f"{CANDIDATE}bci/")
+    shows(page, "Cut short")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download").click()
+    zipfile.ZipFile(io.BytesIO(download.value.path().read_bytes())).extractall(room.toolkit.folder / "copy")
+    recording = read_recording(room.toolkit.folder / "copy" / markers.with_suffix(".vhdr").name)
+    trial, attempt = recording.events
+    label = {"Palmar grasp": "palmar", "Key grasp": "lateral", "Turn the forearm": "rotate"}[cue]
+    assert (len(recording.channels), attempt.label) == (16, f"Stimulus/{label}")
+    assert attempt.onset_s - trial.onset_s == pytest.approx(2.25, abs=0.3)
+
+    page.goto(f"{CANDIDATE}clinical/")
+    press(page, "Save")
+    look(page, "overview")
+    page.get_by_role("link", name="FES screening").click()
+    press(page, "Switch stimulation on")
+    make_ready(room, page)
+    look(page, "fes")
+    room.peak_ma = 0.0
+    for _ in range(2):
+        press(page, "Two milliamperes more")
+    keep_pressing(page, "^Stimulate$", page.get_by_text("pad 18 can have at most 4 mA").is_visible)
+    assert room.peak_ma == 0
+    for _ in range(5):
+        press(page, "Half a milliampere less")
+    keep_pressing(page, "^Stimulate$", lambda: room.pad_ma.get(18) == 3.5)
+    press(page, "Use last as first movement")
+    page.get_by_role("group", name="Finger flexion: response").get_by_label("Good").check()
+    press(page, "Next muscle")
+    page.get_by_role("group", name="Index flexion: response").get_by_label("Denervated").check()
+    press(page, "Save and finish")
+    shows(page, "The FES screening is saved.")
+    wait_for(lambda: room.daemon.status()["mode"] == "wearing", 30)
+    assert room.daemon.status()["stopped"]  # the unit's map is another person's
+
+    page.get_by_role("link", name="Summary").click()
+    page.get_by_label("Include").check()
+    press(page, "Record the decision")
+    expect(page.get_by_role("row", name="Finger flexion")).to_have_text(re.compile(r"18\s*3.5\s*–\s*Good"))
+    expect(page.get_by_role("row", name="Index flexion")).to_contain_text("Denervated")
+    expect(page.get_by_role("row", name="Wrist extension").first).to_contain_text("42.5")
+    for text in (MARKUP, "Included", "episodes of autonomic dysreflexia"):
+        shows(page, text)
+    look(page, "summary")
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_a_refit_caps_a_pad_that_hurts_goes_on_after_a_break_and_is_rolled_back(room, expert):
+    page, before = expert, room.profile()
+    room.daemon.stop()
+    page.goto(f"{WEARER}fitting/calibration/")
+    page.get_by_label("Let the simulated clinician").uncheck()
+    look(page, "calibration-start")
+    press(page, "Begin")
+    make_ready(room, page)
+    look(page, "calibration")
+    keep_pressing(page, "^Continue$", lambda: max(room.pad_ma.values(), default=0) > 5)
+    photograph(page, "calibration-ramp")
+    press(page, "That hurts")
+    wait_for(lambda: room.profile().limits.pad_limits, 10)
+    shows(page, "Capped: pad")
+    assert not room.pad_ma
+    press(page, "Break off")
+    shows(page, "Lowered the limit of pads that hurt.")
+    shows(page, "Allows more current on pad")
+    page.get_by_role("button", name="Go back to version 2").click()
+    shows(page, "Went back to version 2.")
+    assert room.profile() == before
+
+    # All but the last step is done on the virtual clock, which saves the test a minute.
+    procedure, saved = Procedure(before, Progress(subject=subject_of(before, True)), refit=True), []
+    conduct(procedure, SimulatedLink(before, load_scenario("daily"), 0), saved.append)
+    nearly = saved[-1].model_copy(update={"done": saved[-1].done[:-1]}).model_dump_json()
+    room.toolkit.rows("UPDATE toolkit_fitting SET progress = ?", nearly)
+    page.goto(f"{WEARER}fitting/calibration/")
+    expect(page.get_by_label("Go on where it broke off")).to_be_checked()
+    press(page, "Begin")
+    make_ready(room, page)
+    keep_pressing(page, "^Continue$", lambda: page.url.endswith("/fitting/"))
+    shows(page, "Morning refit.")
+    look(page, "fitting")
+    assert room.profile() == before
+    press(page, "Put it into use")
+    assert room.profile().sleeve != before.sleeve
+
+    page.get_by_role("link", name=re.compile("^Cup")).click()
+    page.get_by_label("Hold it with").fill("12,5")
+    look(page, "object")
+    press(page, "Save")
+    page.get_by_role("link", name="Change thresholds").click()
+    page.get_by_label("Current on each pad").fill("3")
+    press(page, "Check and save")
+    shows(page, "comfort limit")
+    look(page, "thresholds")
+    launched = room.runtime.private / "launch.json"
+    wait_for(lambda: json.loads(launched.read_bytes())["profile"]["objects"]["cup"]["grip_n"] == 12.5, 30)
+    assert room.profile().limits.comfort_ma == before.limits.comfort_ma
+
+
+def test_a_training_visit_ends_its_current_with_the_page_the_link_and_the_stop(room, expert, caregiver):
+    expert.goto(f"{WEARER}plan/")
+    for label, text in (
+        ("First strength", "40"),
+        ("First number of rounds", "4"),
+        ("Each contraction", "2,5"),
+        ("Each rest", "2,5"),
+        ("Attempts in a practice run", "1"),
+    ):
+        expert.get_by_label(label).fill(text)
+    look(expert, "plan")
+    press(expert, "Set the plan")
+    expert.goto(f"{WEARER}bci/")  # the report takes a while, and the last test reads it
+    press(expert, "Make the report")
+    expert.goto("about:blank")
+
+    page = caregiver
+    page.goto("/")
+    assert page.get_by_text("Simulated candidate").count() == 0
+    look(page, "people")
+    page.get_by_role("link", name="Simulated wearer").click()
+    look(page, "training")
+    page.get_by_role("link", name="Begin strengthening").click()
+    look(page, "checks")
+    for box in page.get_by_role("checkbox").all():
+        box.check()
+    room.daemon.stop()
+    press(page, "Continue")
+    make_ready(room, page)
+    look(page, "strengthening")
+
+    def ends_with(act, then):
+        keep_pressing(page, "^(Start|Go on|Resume)$", lambda: room.pad_ma)
+        act()
+        wait_for(lambda: not room.pad_ma, 10)
+        then()
+        # It is paused: it did not just come to the end of a contraction, and it does not go on by itself.
+        expect(page.locator("#toggle")).to_have_text("Go on")
+
+    ends_with(lambda: page.context.set_offline(True), lambda: page.context.set_offline(False))
+    ends_with(lambda: page.goto("about:blank"), page.go_back)
+    press(page, "Gentler")
+    expect(page.locator("#level")).to_have_text("35 %")
+    ends_with(lambda: (photograph(page, "working"), press(page, "STOP")), lambda: shows(page, "Stopped by the"))
+    press(page, "Finish")
+    page.get_by_label("Comfortable", exact=True).check()
+    look(page, "feeling")
+    press(page, "Save")
+    shows(page, "Today's strengthening is done.")
+    [(level_pct, contractions)] = room.toolkit.rows("SELECT level_pct, contractions FROM toolkit_training")[-1:]
+    assert (level_pct, contractions >= 3) == (35, True)
+
+    room.daemon.stop()
+    press(page, "Begin practice")
+    press(page, "Start")
+    expect(page.locator("#feedback progress")).to_be_visible()
+    expect(page.locator("#words")).to_have_text("Palmar grasp")
+    photograph(page, "practice")
+    assert browsers.serious_violations(page) == []
+    page.wait_for_url("**/training/")
+    shows(page, re.compile(r"[01] of 1 detected"))
+    page.get_by_role("link", name="See the progress").click()
+    expect(page.locator(".chart svg")).to_have_count(4)
+    look(page, "progress")
+
+
+def test_the_report_and_the_remaining_pages(room, expert):
+    expert.goto(f"{WEARER}bci/")
+    expert.get_by_role("link", name="Open report").wait_for(timeout=240_000)
+    look(expert, "bci")
+    expert.get_by_role("link", name="Open report").click()
+    shows(expert, "Use the method")
+    assert expert.evaluate("[...document.querySelectorAll('.report img')].filter(i => i.naturalWidth).length") > 2
+    look(expert, "report")
+    for name, path in (("account", "/account/"), ("member", "/team/1/"), ("set-up", f"{CANDIDATE}fitting/")):
+        expert.goto(path)
+        look(expert, name)
