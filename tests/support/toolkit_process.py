@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -15,7 +16,8 @@ class ToolkitProcess:
         self.folder = data / "demo" if "--demo" in options else data
         self._command = [sys.executable, "-P", "-m", "cograsp", "toolkit", "serve", "--data", data, *options]
         self._environment = os.environ | (environment or {})
-        self.port = 0
+        with socket.create_server(("127.0.0.1", 0)) as free:  # a port that was 0 cannot be taken again at once
+            self.port = free.getsockname()[1]
         self.start()
 
     def start(self):
@@ -23,8 +25,8 @@ class ToolkitProcess:
         command = [*self._command, "--port", str(self.port)]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=self._environment)
         for line in self.process.stdout:
-            if found := re.search(r"is at (https?://\S+:(\d+)/)", line):
-                self.address, self.port = found[1], int(found[2])
+            if found := re.search(r"is at (\S+)", line):
+                self.address = found[1]
                 return
         raise AssertionError(f"the toolkit exited with {self.process.wait()}")
 

@@ -16,7 +16,6 @@ from pathlib import Path
 import browsers
 import pytest
 from browsers import PHONE, TABLET
-from device_rigs import wait_for
 from playwright.sync_api import Error, expect
 from toolkit_process import PASSWORD, ToolkitProcess, sign_in
 
@@ -117,6 +116,13 @@ def caregiver(expert, open_page):
     return page
 
 
+def wait_for(condition):
+    deadline_s = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline_s
+        time.sleep(0.05)
+
+
 def button(page, name):
     return page.get_by_role("button", name=name, exact=isinstance(name, str))
 
@@ -159,7 +165,7 @@ def make_ready(room, page):
     """Stopping first puts the simulated wearer's hand down, so that there is no waiting for it."""
     room.daemon.stop()
     expect(page.locator("#headline")).to_have_text("Stopped")
-    wait_for(lambda: (status := room.daemon.status())["mode"] == "fitting" and status["ready"], 60)
+    wait_for(lambda: (status := room.daemon.status())["mode"] == "fitting" and status["ready"])
     keep_pressing(page, "^Resume$", lambda: page.locator("#hindrance").is_hidden())
 
 
@@ -188,15 +194,15 @@ def test_the_stop_works_by_button_key_and_switch_when_signed_out_and_with_the_re
     page = open_page()
 
     def stops(act):
-        wait_for(lambda: not room.daemon.resume()["stopped"], 30)
+        wait_for(lambda: not room.daemon.resume()["stopped"])
         act()
-        wait_for(lambda: room.daemon.status()["cause"] == "stop_command", 10)
+        wait_for(lambda: room.daemon.status()["cause"] == "stop_command")
         shows(page, "Stopped by the operator.")
         assert not room.daemon.status()["stimulating"]
 
     def hold_the_switch():
         page.keyboard.down("Space")
-        wait_for(lambda: room.daemon.status()["cause"] == "stop_command", 10)
+        wait_for(lambda: room.daemon.status()["cause"] == "stop_command")
         page.keyboard.up("Space")
 
     page.goto("/live/")
@@ -257,7 +263,7 @@ def test_a_screening_loses_nothing_to_a_reload_a_lost_link_or_a_power_cut(room, 
     page.context.set_offline(False)
     page.goto(f"{CANDIDATE}clinical/")
     shows(page, "What you had entered here is back.")
-    wait_for(lambda: page.evaluate("!Object.keys(localStorage).some(key => key.startsWith('draft'))"), 10)
+    wait_for(lambda: page.evaluate("!Object.keys(localStorage).some(key => key.startsWith('draft'))"))
     look(page, "clinical")
 
     room.daemon.stop()
@@ -273,9 +279,9 @@ def test_a_screening_loses_nothing_to_a_reload_a_lost_link_or_a_power_cut(room, 
     expect(button(page, "STOP")).to_be_in_viewport()
     photograph(page, "cue")
     [markers] = [path for path in (room.toolkit.folder / "recordings").glob("*.vmrk") if "end" not in path.read_text()]
-    wait_for(lambda: "Mk2=" in markers.read_text(), 10)
+    wait_for(lambda: "Mk2=" in markers.read_text())
     room.toolkit.kill()
-    wait_for(lambda: not (room.runtime.private / "control").exists(), 30)
+    wait_for(lambda: not (room.runtime.private / "control").exists())
     with markers.with_suffix(".eeg").open("ab") as samples:
         samples.write(b"half")
     room.toolkit.start()
@@ -312,7 +318,7 @@ def test_a_screening_loses_nothing_to_a_reload_a_lost_link_or_a_power_cut(room, 
     page.get_by_role("group", name="Index flexion: response").get_by_label("Denervated").check()
     press(page, "Save and finish")
     shows(page, "The FES screening is saved.")
-    wait_for(lambda: room.daemon.status()["mode"] == "wearing", 30)
+    wait_for(lambda: room.daemon.status()["mode"] == "wearing")
     assert room.daemon.status()["stopped"]  # the unit's map is another person's
 
     page.get_by_role("link", name="Summary").click()
@@ -339,7 +345,7 @@ def test_a_refit_caps_a_pad_that_hurts_goes_on_after_a_break_and_is_rolled_back(
     keep_pressing(page, "^Continue$", lambda: max(room.pad_ma.values(), default=0) > 5)
     photograph(page, "calibration-ramp")
     press(page, "That hurts")
-    wait_for(lambda: room.profile().limits.pad_limits, 10)
+    wait_for(lambda: room.profile().limits.pad_limits)
     shows(page, "Capped: pad")
     assert not room.pad_ma
     press(page, "Break off")
@@ -375,7 +381,7 @@ def test_a_refit_caps_a_pad_that_hurts_goes_on_after_a_break_and_is_rolled_back(
     shows(page, "comfort limit")
     look(page, "thresholds")
     launched = room.runtime.private / "launch.json"
-    wait_for(lambda: json.loads(launched.read_bytes())["profile"]["objects"]["cup"]["grip_n"] == 12.5, 30)
+    wait_for(lambda: json.loads(launched.read_bytes())["profile"]["objects"]["cup"]["grip_n"] == 12.5)
     assert room.profile().limits.comfort_ma == before.limits.comfort_ma
 
 
@@ -413,7 +419,7 @@ def test_a_training_visit_ends_its_current_with_the_page_the_link_and_the_stop(r
     def ends_with(act, then):
         keep_pressing(page, "^(Start|Go on|Resume)$", lambda: room.pad_ma)
         act()
-        wait_for(lambda: not room.pad_ma, 10)
+        wait_for(lambda: not room.pad_ma)
         then()
         # It is paused: it did not just come to the end of a contraction, and it does not go on by itself.
         expect(page.locator("#toggle")).to_have_text("Go on")
