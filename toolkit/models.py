@@ -155,7 +155,7 @@ class Plan(Entry):
 
 
 class Training(Entry):
-    """One day's strengthening."""
+    """One day's strengthening. `at` moves on to when the feeling is reported."""
 
     plan = models.ForeignKey(Plan, models.CASCADE)
     day = models.DateField()

@@ -1,5 +1,8 @@
 """The unit's profile: whose it is, its saved versions, and putting one into use."""
 
+import json
+import re
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
@@ -7,11 +10,16 @@ import msgspec
 from django.db import transaction
 from django.utils import timezone
 
+from ..config.errors import InputError
 from ..config.jsonfile import Document
+from ..config.limits import Limits
 from ..config.profile import Profile, load_profile, parse_profile, save_profile
 from ..controller.process import Launch
 from ..controller.runtime import Runtime
 from .models import Person, ProfileVersion
+from .words import spoken
+
+MOST_FAULTS = 3
 
 
 def running_profile(runtime: Runtime) -> Profile | None:
@@ -41,8 +49,19 @@ def version_in_use(profile: Profile) -> ProfileVersion | None:
 
 def keep(person: Person, document: Document, note: str, by: str) -> ProfileVersion:
     """A new version, not yet in use. Raises InputError unless it passes every check on a profile."""
-    checked = parse_profile(document, "The profile").document()
+    try:
+        checked = parse_profile(document).document()
+    except InputError as error:
+        raise InputError(
+            f"The profile would not pass its checks, so nothing was changed.\n{_plainly(error)}"
+        ) from error
     return ProfileVersion.objects.create(person=person, document=checked, note=note, by=by)
+
+
+def _plainly(error: InputError) -> str:
+    """The first few faults, each under the last name in its JSON path."""
+    faults = re.findall(r"(\w+)(?:\[\d+\])*: (?!\$)(.*)", str(error))
+    return "\n".join(list(dict.fromkeys(f"{spoken(key)}: {text}" for key, text in faults))[:MOST_FAULTS])
 
 
 def put_into_use(version: ProfileVersion, file: Path) -> None:
@@ -56,11 +75,27 @@ def put_into_use(version: ProfileVersion, file: Path) -> None:
         save_profile(profile, file)
 
 
-def for_a_new_arm(profile: Profile) -> Document:
+def for_a_new_arm(profile: Profile, comfortable_ma: Mapping[int, float]) -> Document:
     """The unit's devices, objects and limits, with nothing that was fitted to the last wearer's arm."""
     document, shipped = profile.document(), load_profile().document()
     document["hand"] = shipped["hand"]
     document["sleeve"] |= {key: shipped["sleeve"][key] for key in ("fitted", "functions", "tried")}
-    document["limits"]["pad_limits"] = []
+    document["limits"]["pad_limits"] = [
+        {"pads": [pad], "comfort_ma": min(current_ma, profile.limits.comfort_ma)}
+        for pad, current_ma in comfortable_ma.items()
+    ]
     document["feedback"]["tactile"] = None
+    lower_map_to_limits(document)
     return document
+
+
+def lower_map_to_limits(document: Document) -> None:
+    limits = limits_of(document)
+    for function in document["sleeve"]["functions"].values():
+        for site in function["sites"]:
+            pairs = zip(site["pads"], site["currents_ma"], strict=True)
+            site["currents_ma"] = [min(current_ma, limits.comfort_of(pad)) for pad, current_ma in pairs]
+
+
+def limits_of(document: Document) -> Limits:
+    return Limits.model_validate_json(json.dumps(document["limits"]))

@@ -23,13 +23,14 @@ class Dose(NamedTuple):
     reason: str
 
 
-def needs_review(days: Sequence[Training]) -> bool:
-    return any(day.feeling in (SKIN, UNWELL) for day in days)
+def to_review(plan: Plan) -> list[Training]:
+    """Reports of harm since the plan was set. The day itself may have been under an earlier plan."""
+    return list(Training.objects.filter(person=plan.person, feeling__in=(SKIN, UNWELL), at__gt=plan.at))
 
 
 def dose_for(today: date, plan: Plan, days: Sequence[Training]) -> Dose:
     """`days` are those of this plan, in order."""
-    earlier = [day for day in days if day.day < today and (day.contractions or day.feeling == SORE)]
+    earlier = [day for day in days if day.day < today and day.contractions]
     if not earlier:
         return Dose(plan.first_pct, plan.first_rounds, "This is where the plan begins.")
     last, recent = earlier[-1], earlier[-plan.days_per_step :]

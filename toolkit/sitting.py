@@ -30,7 +30,7 @@ UNDELIVERED_S = 0.5
 MAX_COMMANDS = 32
 _NO_PROMPT = Prompt("wait", "")
 PAGE_GONE = "The page lost its link to the unit."
-STOPPED = "The hand is stopped. Press Resume, at the top, when it is safe."
+STOPPED = "The hand was stopped. Resume is at the top of the page."
 
 
 class Sitting:

@@ -16,7 +16,9 @@ class ToolkitProcess:
         self.folder = data / "demo" if "--demo" in options else data
         self._command = [sys.executable, "-P", "-m", "cograsp", "toolkit", "serve", "--data", data, *options]
         self._environment = os.environ | (environment or {})
-        with socket.create_server(("127.0.0.1", 0)) as free:  # a port that was 0 cannot be taken again at once
+        with socket.create_server(
+            ("127.0.0.1", 0)
+        ) as free:  # a port that was 0 cannot be taken again at once
             self.port = free.getsockname()[1]
         self.start()
 

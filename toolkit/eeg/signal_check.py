@@ -11,13 +11,13 @@ from ...models.eeg.screening import channel_quality
 KEPT_S, LEAST_S, SHOWN_S = 10.0, 3.0, 3.0
 POINTS = 96
 FULL_SCALE_UV = 100
+# Blinks are left out: a few seconds say nothing of their rate.
 TOLD = {
     "flat or railed": "No signal",
     "weak": "Weak",
     "mains": "Mains hum",
     "noisy": "Noisy",
     "muscle": "Muscle",
-    "blinks": "Blinks",
 }
 
 

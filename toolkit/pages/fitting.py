@@ -1,6 +1,5 @@
 """Fitting: whose profile the unit holds, the calibration, and the saved versions."""
 
-import json
 from typing import Any
 
 from django import forms
@@ -12,7 +11,6 @@ from django.shortcuts import get_object_or_404, redirect
 from ...config.base import PAD_COUNT
 from ...config.devices import EegOverLsl
 from ...config.errors import InputError
-from ...config.limits import Limits
 from ...config.profile import Profile, parse_profile
 from ...controller.calibration.procedure import check_can_fit
 from ...web import clinical
@@ -25,6 +23,7 @@ from ..live import is_simulated
 from ..models import Analysis, Assessment, Fitting, Person, ProfileVersion
 from ..words import spoken
 from .base import author, begin, check_may_stimulate, onlooker, posted, saved, show, sitting_here, unit_of
+from .screening import comfortable_ma
 
 VERSIONS_SHOWN = 30
 
@@ -73,7 +72,7 @@ def _marks(profile: Profile) -> dict[int, str]:
 
 def _raised_pads(version: ProfileVersion, profile: Profile) -> list[int]:
     """Going back to a version also goes back to its limits, which may be from before a pad hurt."""
-    limits = Limits.model_validate_json(json.dumps(version.document["limits"]))
+    limits = profiles.limits_of(version.document)
     return [pad for pad in range(1, PAD_COUNT + 1) if limits.comfort_of(pad) > profile.limits.comfort_of(pad)]
 
 
@@ -86,7 +85,8 @@ def _use(request: HttpRequest, person: Person, version: ProfileVersion, told: st
 def set_up(request: HttpRequest, person: Person) -> HttpResponse:
     profile = unit_of(request).profile()
     if "theirs" not in request.POST:
-        document, note = profiles.for_a_new_arm(profile), "Set up for a new arm, not yet fitted."
+        document = profiles.for_a_new_arm(profile, comfortable_ma(person))
+        note = "Set up for a new arm, not yet fitted."
     elif (in_use := profiles.version_in_use(profile)) and in_use.person != person:
         raise InputError("The unit's profile is recorded as somebody else's.")
     else:

@@ -29,8 +29,8 @@ class Clinical(Form):
     """Every answer may wait: a screening is often done in several goes."""
 
     injured = Day("Date of injury", required=False, validators=[in_the_past])
-    level = OneOf("Neurological level", clinical.LEVELS, required=False)
-    ais = OneOf("AIS grade", clinical.AIS_GRADES, required=False)
+    level = OneOf("Neurological level", clinical.LEVELS | {"": "Not known"}, required=False)
+    ais = OneOf("AIS grade", clinical.AIS_GRADES | {"": "Not known"}, required=False)
     side = OneOf("Arm for the sleeve", clinical.SIDES, required=False)
     note = Note("Notes")
 
@@ -59,7 +59,7 @@ class Fes(Form):
                 Count(f"{told}: pad", 1, PAD_COUNT, required=False),
                 Number(f"{told}: first movement", 0, CEILING_CURRENT_MA, "mA", required=False),
                 Number(f"{told}: highest comfortable", 0, CEILING_CURRENT_MA, "mA", required=False),
-                OneOf(f"{told}: response", clinical.FES_RESPONSES, required=False),
+                OneOf(f"{told}: response", clinical.FES_RESPONSES | {"": "Not tested"}, required=False),
             )
             self.fields |= {f"{name}.{part}": field for part, field in zip(_FES_PARTS, fields, strict=True)}
 
@@ -129,7 +129,11 @@ def fes_screening(request: HttpRequest, person: Person) -> HttpResponse:
     form = Fes(names, posted(request), initial=pads | answers)
     pulses = answers.get("pulses", "") if profile is None else _pulses(profile)
     record = _recorder(request, person, Assessment.FES, muscles=names, pulses=pulses)
-    if saved(request, form, record, "The FES screening is saved."):
+    told = (
+        "The FES screening is saved."
+        + " The hand stays stopped: take the sleeve off before a resume." * bool(sitting)
+    )
+    if saved(request, form, record, told):
         return redirect("overview", person.pk)
     return show(
         request,
@@ -153,6 +157,16 @@ def begin_fes(request: HttpRequest, person: Person) -> HttpResponse:
     page = reverse("fes_screening", args=[person.pk])
     begin(request, lambda: MuscleTest(unit_of(request).profile(), onlooker(request)), page)
     return redirect(page)
+
+
+def comfortable_ma(person: Person) -> dict[int, float]:
+    """By pad, the highest comfortable current that the FES screening recorded."""
+    answers, found = person.answers(Assessment.FES), dict[int, float]()
+    for name in answers.get("muscles", ()):
+        pad, current_ma = answers[f"{name}.pad"], answers[f"{name}.comfort_ma"]
+        if pad and current_ma is not None:
+            found[pad] = min(current_ma, found.get(pad, current_ma))
+    return found
 
 
 def _pulses(profile: Profile) -> str:

@@ -18,7 +18,7 @@ from ..activities.strengthening import Strengthening, check_plan
 from ..eeg import analyses
 from ..eeg.paradigms import MOST_TRIALS
 from ..models import Analysis, Assessment, EegRun, Person, Plan, ProfileVersion, Training
-from ..progression import FEELINGS, LEAST_PCT, SKIN, UNWELL, Dose, dose_for, needs_review
+from ..progression import FEELINGS, LEAST_PCT, UNWELL, Dose, dose_for, to_review
 from ..words import spoken
 from .base import author, begin, check_may_stimulate, posted, saved, show, sitting_here, unit_of
 from .bci import begin_run
@@ -84,7 +84,7 @@ def _today(plan: Plan) -> tuple[Training, Dose, str]:
     fresh = Training(person=plan.person, plan=plan, day=today, level_pct=dose.level_pct, rounds=dose.rounds)
     training = next((day for day in days if day.day == today), fresh)
     week = [day for day in days if day.contractions and _monday(today) <= day.day < today]
-    if needs_review(days):
+    if to_review(plan):
         return training, dose, REVIEW
     if not plan.functions:
         return training, dose, "The plan has no strengthening."
@@ -107,6 +107,12 @@ def _plan_of(person: Person) -> Plan:
     return found
 
 
+def _end_strengthening(request: HttpRequest, person: Person) -> None:
+    sitting = unit_of(request).sitting
+    if sitting and isinstance(sitting.activity, Strengthening) and sitting.activity.person == person:
+        sitting.end()
+
+
 def plan(request: HttpRequest, person: Person) -> HttpResponse:
     used = ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
     fes, old = person.answers(Assessment.FES), person.plan()
@@ -114,16 +120,14 @@ def plan(request: HttpRequest, person: Person) -> HttpResponse:
     muscles = [name for name in muscles if fes.get(f"{name}.response") != "denervated"]
     initial, reports = {}, []
     if old:  # a renewed plan goes on from where the last one had come to
-        dose, days = _today(old)[1], _days(old)
+        dose = _today(old)[1]
         initial = {name: getattr(old, name) for name in (*PlanForm.base_fields, "functions")}
         initial |= {"first_pct": dose.level_pct, "first_rounds": dose.rounds}
-        reports = [(day, FEELINGS[day.feeling]) for day in days if day.feeling in (SKIN, UNWELL)]
+        reports = [(day, FEELINGS[day.feeling]) for day in to_review(old)]
 
     def save(typed: dict[str, Any]) -> None:
         Plan.objects.create(person=person, by=author(request), **typed)
-        sitting = unit_of(request).sitting
-        if sitting and isinstance(sitting.activity, Strengthening) and sitting.activity.person == person:
-            sitting.end()
+        _end_strengthening(request, person)
 
     form = PlanForm(muscles, posted(request), initial=initial)
     if saved(request, form, save, "The plan is set."):
@@ -145,7 +149,7 @@ def training(request: HttpRequest, person: Person) -> HttpResponse:
         dose=dose,
         over=over,
         unreported=_unreported(person),
-        alarmed=today.feeling == UNWELL,
+        alarmed=any(day.feeling == UNWELL for day in to_review(found)),
         bar=person.bar_to_stimulation(),
         muscles=", ".join(map(spoken, found.functions)).capitalize(),
         minutes=max(round(today.planned * (found.work_s + found.rest_s) / 60), 1),
@@ -192,10 +196,8 @@ def feeling(request: HttpRequest, person: Person) -> HttpResponse:
         return redirect("training", person.pk)
 
     def save(typed: dict[str, Any]) -> None:
-        sitting = unit_of(request).sitting
-        if sitting and isinstance(sitting.activity, Strengthening) and sitting.activity.person == person:
-            sitting.end()
-        Training.objects.filter(pk=day.pk).update(**typed)
+        _end_strengthening(request, person)
+        Training.objects.filter(pk=day.pk).update(at=timezone.now(), **typed)
 
     form = Feeling(posted(request))
     if saved(request, form, save, "Thank you. The training is recorded."):

@@ -11,7 +11,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from ...config.errors import InputError
-from ...config.jsonfile import Document
+from ...config.jsonfile import Document, Where
 from ...config.limits import CEILING_CURRENT_MA
 from ...config.profile import Profile
 from ...web.fields import Form, Number, OneOf
@@ -20,7 +20,7 @@ from ..models import Person
 from ..words import spoken
 from .base import author, posted, saved, show, unit_of
 
-Where = tuple[str, ...]
+_LOWERS = "Lowering a limit lowers the fitted currents to it. After raising one, calibrate again."
 
 
 class Edit(Form):
@@ -31,7 +31,9 @@ class Edit(Form):
 
 class Thing(Edit):
     name = forms.CharField(label="Name", max_length=40, help_text="In the letters a to z, such as paper cup.")
-    tag = forms.CharField(label="Tag", max_length=80, help_text="As `cograsp doctor` lists it.")
+    tag = forms.CharField(
+        label="Tag", max_length=80, help_text="Its identifier, as the other objects have theirs."
+    )
     effort = Number("Effort", 0, 1, initial=1.0, help_text="From 0 to 1. Less for what is fragile.")
     grip_n = Number("Hold it with", 2, 120, "N", required=False, help_text="If its tag measures force.")
     max_force_n = Number("Stop above", 0.1, 150, "N", required=False)
@@ -108,7 +110,15 @@ def _settings(profile: Profile) -> dict[str, dict[Where, Number]]:
     sensors["hand", "move_s"] = Number("Time for a movement", 0.2, 5, "seconds")
     groups = {
         "Limits": {
-            ("limits", "comfort_ma"): Number("Current on each pad", 0, CEILING_CURRENT_MA, "mA"),
+            ("limits", "comfort_ma"): Number(
+                "Current on each pad", 0, CEILING_CURRENT_MA, "mA", help_text=_LOWERS
+            ),
+            **{
+                ("limits", "pad_limits", index, "comfort_ma"): Number(
+                    f"Current on pad {', '.join(map(str, limit.pads))}", 0, CEILING_CURRENT_MA, "mA"
+                )
+                for index, limit in enumerate(profile.limits.pad_limits)
+            },
             ("limits", "continuous_s"): Number("Longest stimulation", 10, 1800, "seconds"),
             ("limits", "grip_force_n"): Number("Grip force that stops the hand", 1, 150, "N"),
         },
@@ -126,24 +136,32 @@ def _settings(profile: Profile) -> dict[str, dict[Where, Number]]:
     return groups
 
 
+def _name(where: Where) -> str:
+    return ".".join(map(str, where))
+
+
 def thresholds(request: HttpRequest, person: Person) -> HttpResponse:
     profile, version = _editing(request, person)
     groups, old = _settings(profile), profile.document()
     form = Edit(posted(request), initial={"version": version})
     for fields in groups.values():
         for where, field in fields.items():
-            form.fields[".".join(where)], field.initial = field, reduce(getitem, where, old)
+            form.fields[_name(where)], field.initial = field, reduce(getitem, where, old)
 
     def change(document: Document, typed: dict[str, Any]) -> str:
         notes = []
         for title, fields in groups.items():
             for where, field in fields.items():
-                if (value := typed[".".join(where)]) != field.initial:
+                if (value := typed[_name(where)]) != field.initial:
                     reduce(getitem, where[:-1], document)[where[-1]] = value
                     notes.append(f"{title}. {field.label}: from {field.initial:g} to {value:g}.")
+        if (most_ma := document["limits"]["comfort_ma"]) < profile.limits.comfort_ma:
+            for limit in document["limits"]["pad_limits"]:
+                limit["comfort_ma"] = min(limit["comfort_ma"], most_ma)
+        profiles.lower_map_to_limits(document)
         return "\n".join(notes)
 
     if saved(request, form, _saver(request, person, change), "The profile passed its checks, and is saved."):
         return redirect("fitting", person.pk)
-    shown = [(title, form.group(map(".".join, fields))) for title, fields in groups.items()]
+    shown = [(title, form.group(map(_name, fields))) for title, fields in groups.items()]
     return show(request, "thresholds", person=person, form=form, general=shown[:2], commands=shown[2:])

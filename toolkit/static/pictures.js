@@ -5,9 +5,9 @@ import { draw } from "./unit.js";
 const POSES = {
   relaxed: [18, 22, 14, 24, 28, 16, 8, -14],
   open: [-22, 0, 0, -2, 2, 2, 42, 4],
-  palmar: [14, 42, 38, 26, 44, 36, 34, -38],
+  palmar: [-8, 44, 36, 2, 44, 36, 52, -46],
   lateral: [62, 88, 52, 70, 88, 52, -22, -8],
-  pinch: [42, 40, 22, -8, 8, 6, 12, -26],
+  pinch: [30, 46, 26, -14, 8, 6, 16, -22],
 };
 const KNUCKLE = [168, 84], THUMB = [136, 128];
 const OBJECTS = {
@@ -50,6 +50,8 @@ export function picture(name, share) {
   }
   if (name === "rotate") return [...hand(POSES.relaxed), line("M78 62c-6-44-42-30-42 48s36 92 42 48m-16 10l16-12l10 18")];
   if (name === "single" || name === "double") return [draw("text", { x: 150, y: 156 }, name === "single" ? "I" : "II")];
+  if (name === "palmar") return [draw("circle", { class: "thing", cx: 196, cy: 126, r: 33 }), ...hand(POSES.palmar)];
+  if (name === "lateral") return [...hand(POSES.lateral), line("M206 110h66m-8 0v12m-14-12v9")];
   if (name in POSES) return hand(POSES[name]);
   return name in OBJECTS ? [line(OBJECTS[name])] : [];
 }

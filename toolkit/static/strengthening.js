@@ -17,7 +17,8 @@ function show(view) {
   if (!view) return;
   say(byId("toggle"), running ? "Pause" : view.contractions ? "Go on" : "Start");
   say(byId("muscle"), view.phase === "work" ? view.muscle : `Next: ${view.muscle.toLowerCase()}`);
-  say(byId("count"), `Contraction ${view.contractions} of ${view.planned}. ${view.paused_by}`);
+  say(byId("count"), `${view.contractions} of ${view.planned} contractions`);
+  say(byId("why"), view.paused_by && !view.waiting_for ? `Why it paused: ${view.paused_by}` : "");
   say(byId("level"), `${view.level_pct} %`);
   byId("done").value = view.contractions / view.planned;
 }

@@ -1,0 +1,43 @@
+"""The toolkit inside the test's own process. Django can be set up only once, so importing this does it."""
+
+import atexit
+import shutil
+import tempfile
+from pathlib import Path
+
+import django
+from django.conf import settings
+from django.core.management import call_command
+from django.test import Client
+
+from cograsp.toolkit.settings import settings_for
+from cograsp.web.server import site_at
+
+PASSWORD = "three plain words"
+ORIGIN = "http://localhost"
+JSON = {"Accept": "application/json"}
+FOLDER = Path(tempfile.mkdtemp(prefix="cograsp-toolkit-"))
+SITE = site_at("127.0.0.1", 0, FOLDER, "")
+atexit.register(shutil.rmtree, FOLDER, ignore_errors=True)
+
+settings.configure(
+    **settings_for(FOLDER, SITE, demo=False),
+    PASSWORD_HASHERS=["django.contrib.auth.hashers.MD5PasswordHasher"],
+)
+django.setup()
+
+
+def empty_records():
+    from cograsp.toolkit.folder import migrate
+
+    migrate(FOLDER)
+    call_command("flush", interactive=False, verbosity=0)
+
+
+def visitor(unit, account=None, **options):
+    from cograsp.toolkit.pages.base import UNIT
+
+    client = Client(headers={"Host": "localhost", "Origin": ORIGIN}, **{UNIT: unit}, **options)
+    if account:
+        client.force_login(account)
+    return client

@@ -1,0 +1,87 @@
+"""The pages through Django's test client, with a stand-in for the daemon's control socket."""
+
+from contextlib import closing
+
+import pytest
+from toolkit_site import PASSWORD, empty_records, visitor
+
+from cograsp.config.profile import load_profile, save_profile
+from cograsp.controller.client import Client
+from cograsp.controller.runtime import Runtime
+from cograsp.toolkit import profiles
+from cograsp.toolkit.accounts import new_account
+from cograsp.toolkit.demo import records as made_up
+from cograsp.toolkit.demo.amplifier import SimulatedAmplifier
+from cograsp.toolkit.models import Person, Plan
+from cograsp.toolkit.unit import Unit
+
+
+class Daemon:
+    """It notes what it is asked, and never becomes ready for a fitting."""
+
+    def __init__(self, file):
+        self.asked = []
+        self.status = {"ready": True, "mode": "wearing", "refusal": "", "profile_file": str(file)}
+        self.status |= {"stopped": False, "cause": None, "stimulating": False, "messages": []}
+        self.status |= {"processes": {}, "topics": {}, "soft_faults": []}
+
+    def ask(self, request):
+        self.asked.append(request)
+        if request == "stop":
+            self.status |= {"stopped": True, "cause": "stop_command", "messages": ["Stopped."]}
+        return dict(self.status)
+
+
+@pytest.fixture
+def records():
+    empty_records()
+
+
+@pytest.fixture
+def profile_file(tmp_path):
+    shipped = load_profile()
+    fitted = shipped.model_copy(update={"sleeve": shipped.sleeve.model_copy(update={"fitted": True})})
+    save_profile(fitted, tmp_path / "profile.json")
+    return tmp_path / "profile.json"
+
+
+@pytest.fixture
+def daemon(profile_file, monkeypatch):
+    daemon = Daemon(profile_file)
+    monkeypatch.setattr(Client, "_ask", lambda client, request: daemon.ask(request))
+    return daemon
+
+
+@pytest.fixture
+def unit(records, tmp_path, monkeypatch):
+    with closing(Unit(tmp_path, Runtime(tmp_path / "run"), SimulatedAmplifier)) as unit:
+        yield unit
+
+
+@pytest.fixture
+def wearer(records, profile_file):
+    """Screened, and the owner of the unit's profile."""
+    person = Person.objects.create(name="Wearer")
+    made_up.screen(person)
+    document = load_profile(profile_file).document()
+    profiles.put_into_use(profiles.keep(person, document, "First.", "A test"), profile_file)
+    return person
+
+
+@pytest.fixture
+def plan(wearer):
+    levels = {"first_pct": 30, "most_pct": 45, "step_pct": 10, "days_per_step": 2, "days_per_week": 7}
+    amounts = {"first_rounds": 2, "most_rounds": 3, "work_s": 2, "rest_s": 3, "bci_trials": 2}
+    return Plan.objects.create(person=wearer, functions=["finger_flexion", "pronation"], **levels, **amounts)
+
+
+@pytest.fixture
+def expert(unit):
+    return visitor(unit, new_account("expert", "Test expert", "expert", PASSWORD))
+
+
+@pytest.fixture
+def caregiver(unit, wearer):
+    account = new_account("carer", "Test caregiver", "caregiver", PASSWORD)
+    wearer.caregivers.add(account)
+    return visitor(unit, account)

@@ -1,0 +1,249 @@
+import json
+from datetime import date, timedelta
+
+import pytest
+from django.forms import ValidationError
+from django.utils import timezone
+from toolkit_site import JSON
+
+from cograsp.config.profile import load_profile, parse_profile, save_profile
+from cograsp.toolkit.demo.records import record_run, screen
+from cograsp.toolkit.models import Analysis, Assessment, Person, ProfileVersion, Training
+from cograsp.toolkit.pages.tuning import _name, _settings
+from cograsp.web import clinical
+from cograsp.web.charts import BOTTOM, LEFT, RIGHT, TOP, chart
+from cograsp.web.fields import Count, Day, Number
+
+MARKUP = '</textarea></script><b onclick="x">{{ 7 }} Ψ'
+CHECKED = dict.fromkeys(("skin", "well", "arm", "stop"), "on")
+
+
+def at(person, page=""):
+    return f"/people/{person.pk}/{page}"
+
+
+def draft(client, page, saves, values):
+    body = {"page": page, "saves": saves, "values": values}
+    return client.post("/draft/", body, content_type="application/json", headers=JSON).status_code
+
+
+def kept(client, page):
+    return json.loads(
+        client.get(page).text.partition('type="application/json">')[2].partition("</script>")[0]
+    )
+
+
+def thresholds(file, **changes):
+    profile = load_profile(file)
+    typed = {"version": ProfileVersion.objects.order_by("used_at").last().pk}
+    for where in (where for fields in _settings(profile).values() for where in fields):
+        typed[_name(where)] = profile.document()
+        for key in where:
+            typed[_name(where)] = typed[_name(where)][key]
+    return typed | changes
+
+
+@pytest.mark.parametrize(("typed", "number"), [("2,5", 2.5), (" 2.5 ", 2.5), ("−10", -10), ("0,125", 0.125)])
+def test_numbers_as_people_type_them(typed, number):
+    assert Number("", -20, 20).clean(typed) == number
+
+
+@pytest.mark.parametrize("typed", ["1,000", "1.000,5", "1_0", "nan", "inf", "21", "two"])
+def test_a_doubtful_number_is_refused(typed):
+    with pytest.raises(ValidationError):
+        Number("", -20, 20).clean(typed)
+
+
+def test_counts_and_dates():
+    assert Count("", 0, 9).clean("3,0") == 3
+    assert {Day("").clean(typed) for typed in ("2024-02-01", "1.2.2024", "1 feb 2024")} == {date(2024, 2, 1)}
+    for field, typed in ((Count("", 0, 9), "3,5"), (Count("", 0, 9), "inf"), (Day(""), "01/02/2024")):
+        with pytest.raises(ValidationError):
+            field.clean(typed)
+
+
+def test_a_motor_score_needs_every_key_muscle():
+    answers = {f"{muscle}_left": grade for muscle, grade in zip(clinical.KEY_MUSCLES, "54100", strict=True)}
+    assert clinical.motor_score(answers, "left") == 10
+    assert clinical.motor_score(answers | {"c8_left": "NT"}, "left") is None
+
+
+@pytest.mark.parametrize("values", [[0], [3, 3], [0.2, 180, 7]])
+def test_a_chart_keeps_its_points_inside_and_in_proportion(values):
+    drawn = chart("", "", [(date(2026, 1, 1) + timedelta(9 * n), value) for n, value in enumerate(values)])
+    top = float(drawn.levels[-1][1])
+    for point in drawn.points:
+        assert LEFT < point.x < RIGHT
+        assert (BOTTOM - point.y) / (BOTTOM - TOP) * top == pytest.approx(point.value, abs=top / 500)
+
+
+def test_typed_text_stays_text_on_every_page(daemon, expert, wearer, plan):
+    expert.post("/team/1/", {"name": MARKUP, "role": "expert", "is_active": "on"})
+    expert.post(at(wearer, "details/"), {"name": MARKUP, "study_id": MARKUP[:40]})
+    for page in ("clinical/", "fes/", "summary/"):
+        typed = {"note": MARKUP, "reason": MARKUP, "decision": "deferred"}
+        assert expert.post(at(wearer, page), typed).status_code == 302
+    draft(expert, at(wearer, "plan/"), 0, {"note": [MARKUP]})
+    Training.objects.create(
+        person=wearer, plan=plan, day=timezone.localdate(), level_pct=5, rounds=1, contractions=1
+    )
+    expert.post(at(wearer, "training/feeling/"), {"feeling": "skin", "note": MARKUP})
+    pages = (
+        "",
+        "details/",
+        "clinical/",
+        "fes/",
+        "bci/",
+        "summary/",
+        "fitting/",
+        "plan/",
+        "training/",
+        "progress/",
+    )
+    for path in ("/", "/team/", "/account/", *(at(wearer, page) for page in pages)):
+        text = expert.get(path).text
+        assert ("<b onclick" in text, "&lt;b onclick=&quot;x&quot;&gt;{{ 7 }} Ψ" in text) == (False, True), (
+            path
+        )
+
+
+def test_a_draft_is_its_authors_and_is_void_once_the_form_is_saved(expert, caregiver, wearer):
+    page, other = at(wearer, "clinical/"), Person.objects.create(name="Other")
+    assert draft(expert, page, 0, {"note": ["half a sent"]}) == 200
+    assert draft(caregiver, page, 0, {"note": ["not theirs"]}) == 200
+    assert "Enter a number" in expert.post(page, {"pronation": "400"}).text
+    assert kept(expert, page)["values"] == {"note": ["half a sent"]}
+    expert.post(page, {"note": "a whole sentence"})
+    assert draft(expert, page, 0, {"note": ["held up on its way"]}) == 409
+    assert kept(expert, page)["values"] == {}
+    assert draft(caregiver, at(other, "training/feeling/"), 0, {}) == draft(expert, "/nowhere", 0, {}) == 404
+    assert draft(expert, page, 1, {"note": ["x" * 100_000]}) == draft(expert, page, 1, {"note": 1}) == 400
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "told"),
+    [
+        (Assessment.CLINICAL, {"active_implant": "yes"}, "rules out stimulation: a pacemaker"),
+        (Assessment.CLINICAL, {"metal": ""}, "answer every contraindication"),
+        (Assessment.DECISION, {"decision": "excluded"}, "has been excluded"),
+    ],
+)
+def test_no_page_stimulates_against_the_screening(daemon, unit, expert, wearer, plan, kind, changes, told):
+    Assessment.objects.create(person=wearer, kind=kind, answers=wearer.answers(kind) | changes)
+    for page in ("fes/begin/", "fitting/calibration/", "training/strengthening/"):
+        assert told in expert.post(at(wearer, page), CHECKED | {"kind": "full"}).text
+    assert unit.sitting is None
+
+
+def test_a_contraindication_that_is_found_meanwhile_ends_the_stimulation(daemon, unit, expert, wearer):
+    expert.post(at(wearer, "fes/begin/"))
+    assert unit.sitting
+    expert.post(at(wearer, "clinical/"), dict.fromkeys(clinical.CONDITIONS, "yes"))
+    assert unit.sitting is None
+    assert [request for request in daemon.asked if request in ("stop", "wear")] == ["stop", "wear"]
+
+
+def test_one_persons_currents_are_never_used_on_another(daemon, unit, expert, wearer, plan, profile_file):
+    screen(other := Person.objects.create(name="Other"))
+    assert "somebody else" in expert.post(at(other, "fitting/set-up/"), {"theirs": ""}).text
+    assert "somebody else" in expert.post(at(other, "fitting/versions/1/")).text
+    daemon.status["stimulating"] = True
+    assert "Put down what it holds" in expert.post(at(other, "fitting/set-up/")).text
+    daemon.status["stimulating"], before = False, load_profile(profile_file)
+    expert.post(at(other, "fitting/set-up/"))
+    fresh = load_profile(profile_file)
+    assert ("stop" in daemon.asked, fresh.sleeve.fitted) == (True, False)
+    assert fresh.limits.comfort_of(18) == other.answers(Assessment.FES)["finger_flexion.comfort_ma"]
+    assert "not set up for this person" in expert.post(at(wearer, "training/strengthening/"), CHECKED).text
+    expert.post(at(wearer, "fitting/versions/1/"))
+    assert load_profile(profile_file) == before
+    assert expert.post(at(wearer, "training/strengthening/"), CHECKED).status_code == 302
+
+
+def test_a_profile_that_was_changed_elsewhere_is_nobodys_and_is_kept(
+    daemon, expert, wearer, plan, profile_file
+):
+    save_profile(outside := load_profile(profile_file).model_copy(update={"name": "Edited"}), profile_file)
+    assert "not set up for this person" in expert.post(at(wearer, "training/strengthening/"), CHECKED).text
+    expert.post(at(wearer, "fitting/versions/1/"))
+    assert parse_profile(ProfileVersion.objects.get(person=None).document) == outside
+
+
+def test_a_saved_profile_is_checked_and_a_lower_limit_lowers_the_map(daemon, expert, wearer, profile_file):
+    page, before = at(wearer, "fitting/thresholds/"), profile_file.read_bytes()
+    for changes, told in (
+        ({"limits.comfort_ma": "51"}, "from 0 to 50"),
+        ({"limits.continuous_s": "10", "hand.move_s": "5"}, "Continuous s: too short for one grasp"),
+        ({"version": 99}, "has changed since"),
+    ):
+        assert told in expert.post(page, thresholds(profile_file, **changes)).text
+    cup = load_profile().objects["cup"]
+    mug = {"version": 1, "name": "Blue mug", "tag": cup.tag, "grasp": "palmar", "effort": "0,5"}
+    assert "has this tag too" in expert.post(at(wearer, "fitting/new-object/"), mug).text
+    assert (profile_file.read_bytes(), ProfileVersion.objects.count()) == (before, 1)
+
+    expert.post(at(wearer, "fitting/objects/cup/"), mug)
+    expert.post(page, thresholds(profile_file, **{"limits.comfort_ma": "12,5"}))
+    profile = load_profile(profile_file)
+    sites = [site for function in profile.sleeve.functions.values() for site in function.sites]
+    assert max(max(site.currents_ma) for site in sites) == 12.5
+    assert ("cup" in profile.objects, profile.objects["blue_mug"].effort) == (False, 0.5)
+    assert "Allows more current on 64 pads" in expert.get(at(wearer, "fitting/")).text
+
+
+def test_a_simulated_controller_cannot_fit_a_real_record(daemon, expert, wearer):
+    daemon.status["processes"] = {"world": 1}
+    assert "must not pass for" in expert.post(at(wearer, "fitting/calibration/"), {"kind": "full"}).text
+
+
+def test_a_caregiver_sets_no_level_and_gets_one_dose_a_day(daemon, unit, caregiver, wearer, plan):
+    page = at(wearer, "training/strengthening/")
+    assert "Do not train unless" in caregiver.post(page, CHECKED | {"skin": ""}).text
+    caregiver.post(page, CHECKED | {"level_pct": 100, "rounds": 40, "most_pct": 100})
+    assert "is going on" in caregiver.post(page, CHECKED).text
+    caregiver.post("/sitting/finish/")
+    assert list(Training.objects.values_list("level_pct", "rounds")) == [(30, 2)]
+    Training.objects.update(contractions=4)
+    assert "is done" in caregiver.post(page, CHECKED).text
+    Training.objects.update(day=timezone.localdate() - timedelta(1))
+    assert "First say how" in caregiver.post(page, CHECKED).text
+    Training.objects.update(day=timezone.localdate() + timedelta(1), feeling="fine")
+    assert "clock is behind" in caregiver.post(page, CHECKED).text
+
+
+def test_a_report_of_harm_holds_until_an_expert_renews_the_plan(daemon, expert, caregiver, wearer, plan):
+    yesterday = timezone.localdate() - timedelta(1)
+    Training.objects.create(person=wearer, plan=plan, day=yesterday, level_pct=30, rounds=2, contractions=1)
+    renewal = {key: value for key, value in vars(plan).items() if key.endswith(("_pct", "_s", "rounds"))}
+    renewal |= {"days_per_step": 2, "days_per_week": 7, "bci_trials": 0, "functions": plan.functions}
+    assert (
+        expert.post(at(wearer, "plan/"), renewal).status_code == 302
+    )  # before the report, so it cannot count
+    told = caregiver.post(at(wearer, "training/feeling/"), {"feeling": "unwell"}, follow=True).text
+    assert "autonomic dysreflexia" in told
+    assert "must renew the plan" in caregiver.post(at(wearer, "training/strengthening/"), CHECKED).text
+    assert "A problem was reported" in expert.get("/").text
+    expert.post(at(wearer, "plan/"), renewal)
+    assert caregiver.post(at(wearer, "training/strengthening/"), CHECKED).status_code == 302
+
+
+def test_a_caregiver_retrains_and_only_an_expert_gives_the_decoder_to_the_hand(
+    daemon, unit, expert, caregiver, wearer, plan, profile_file
+):
+    assert "no run with attempts" in caregiver.post(at(wearer, "training/retrain/")).text
+    bci = {"driver": "lsl_eeg", "stream": "cap", "model": "/etc/cograsp/old.json"}
+    save_profile(
+        parse_profile(load_profile(profile_file).document() | {"devices": {"bci": bci}}), profile_file
+    )
+    expert.post(at(wearer, "fitting/set-up/"), {"theirs": ""})
+    record_run(unit.folder, wearer, "practice", 16, 0)
+    caregiver.post(at(wearer, "training/retrain/"))
+    assert "still working" in caregiver.post(at(wearer, "training/retrain/")).text
+    with unit.analyst._turn:
+        assert Analysis.objects.get().figures["validation"]["p_value"] < 0.01
+    assert load_profile(profile_file).devices.bci.model == bci["model"]
+    assert "Give it to the hand" in expert.get(at(wearer, "fitting/")).text
+    expert.post(at(wearer, "fitting/decoder/"))
+    assert load_profile(profile_file).devices.bci.model == str(
+        unit.folder / "analyses" / "decoder-00001.json"
+    )
