@@ -1,13 +1,14 @@
 """The toolkit in real Chromium: what open pages cost the loop, how far a marker is from its cue, and
 how soon stimulation ends when its page is gone. It needs the test extra."""
 
+import os
 import shutil
 import socket
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -59,6 +60,14 @@ def open_pages(context: BrowserContext, port: int) -> Iterator[Callable[[], int]
         yield lambda: sum(page.locator("#stale").is_hidden() for page in pages[:-1])
 
 
+def make_way(browser: Browser) -> None:
+    """The browser stands for tablets, whose drawing would not take the unit's processor."""
+    for process in browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]:
+        for thread in Path(f"/proc/{process['id']}/task").glob("*"):
+            with suppress(OSError):  # a thread that has just ended
+                os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
+
+
 def turn(
     run: Path, seed: int, toolkit_pid: int, count_live: Callable[[], int]
 ) -> tuple[Timing, dict[str, float]]:
@@ -95,6 +104,7 @@ def pages_cost(browser: Browser, folder: Path, rounds: int) -> dict[str, Any]:
                     count = (
                         stack.enter_context(open_pages(page.context, toolkit.port)) if name == "ten" else int
                     )
+                    make_way(browser)
                     while len(turns[name]) <= number:
                         try:
                             turns[name].append(turn(folder / "run", number, toolkit.process.pid, count))
@@ -122,9 +132,9 @@ def main() -> None:
     if not browsers.chromium_path():
         parser.error(browsers.NO_CHROMIUM)
     rounds, figures = arguments.rounds or (1 if arguments.quick else 5), {}
-    with browsers.chromium() as browser, tempfile.TemporaryDirectory() as scratch:
-        for part in arguments.only:
-            (folder := Path(scratch, part)).mkdir()
+    for part in arguments.only:
+        with browsers.chromium() as browser, tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
             if part == "pages":
                 figures |= pages_cost(browser, folder, rounds)
             elif part == "cues":

@@ -3,6 +3,7 @@
 import getpass
 import signal
 import sys
+import time
 from contextlib import suppress
 from enum import StrEnum
 from functools import partial
@@ -90,7 +91,7 @@ def serve(
             if code := accounts.first_account_code():
                 say(f"Make the first account at {address}first-account/{code}/")
             while True:
-                signal.pause()
+                time.sleep(1)
 
 
 @app.command()

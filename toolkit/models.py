@@ -166,7 +166,7 @@ class Training(Entry):
     feeling = models.CharField(max_length=20, blank=True)
     note = models.TextField(blank=True)
 
-    class Meta:
+    class Meta(Entry.Meta):
         constraints = [models.UniqueConstraint(fields=["plan", "day"], name="one_training_a_day")]
 
     @property

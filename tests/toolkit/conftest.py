@@ -53,7 +53,7 @@ def daemon(profile_file, monkeypatch):
 
 
 @pytest.fixture
-def unit(records, tmp_path, monkeypatch):
+def unit(records, tmp_path):
     with closing(Unit(tmp_path, Runtime(tmp_path / "run"), SimulatedAmplifier)) as unit:
         yield unit
 

@@ -41,7 +41,7 @@ def play(folder, paradigm, trials, kind=SimulatedAmplifier, model=None, late_s=0
     now_s, run = 0.0, EegRun(person=Person.objects.create(name="P"), paradigm=paradigm)
     with closing(CueRun(run, trials, folder, lambda: kind(1, lambda: now_s), model)) as activity:
         times_s = 4.03 + np.cumsum([0, *(scene.lasts_s for scene in activity.scenes[:-1])])
-        times_s[skips or len(times_s) :] += 2
+        times_s[skips or len(times_s) :] += 3
         while not activity.done:
             now_s += STEP_S
             if now_s > 4:

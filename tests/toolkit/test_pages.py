@@ -9,7 +9,7 @@ from toolkit_site import JSON
 from cograsp.config.profile import load_profile, parse_profile, save_profile
 from cograsp.toolkit.demo.records import record_run, screen
 from cograsp.toolkit.models import Analysis, Assessment, Person, ProfileVersion, Training
-from cograsp.toolkit.pages.tuning import _name, _settings
+from cograsp.toolkit.pages.tuning import _at, _name, _settings
 from cograsp.web import clinical
 from cograsp.web.charts import BOTTOM, LEFT, RIGHT, TOP, chart
 from cograsp.web.fields import Count, Day, Number
@@ -35,11 +35,10 @@ def kept(client, page):
 
 def thresholds(file, **changes):
     profile = load_profile(file)
+    document = profile.document()
     typed = {"version": ProfileVersion.objects.order_by("used_at").last().pk}
     for where in (where for fields in _settings(profile).values() for where in fields):
-        typed[_name(where)] = profile.document()
-        for key in where:
-            typed[_name(where)] = typed[_name(where)][key]
+        typed[_name(where)] = _at(document, where)
     return typed | changes
 
 

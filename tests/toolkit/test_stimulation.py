@@ -202,7 +202,7 @@ def test_a_heartbeat_that_is_late_or_made_up_keeps_nothing_going(hosted, off_s):
     sitting, token, sent = hosted
     commands = [Command("start"), Command("hurts")]
     wait_for(lambda: sitting.beat(token, time.monotonic() + off_s, commands) and sent[-1] == SILENCE)
-    assert set(sitting.activity.obeyed) == {"hurts"}
+    assert set(wait_for(lambda: sitting.activity.obeyed)) == {"hurts"}
 
 
 def test_a_second_page_takes_the_place_of_the_first(hosted):

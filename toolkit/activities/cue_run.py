@@ -29,7 +29,7 @@ from ..models import EegRun
 from .base import Activity, Command
 
 SYNC_S, JUDGE_S, RETRY_S = 0.25, 0.5, 2.0
-LATE_S = 0.5  # a scene that was drawn this far from its time was not seen as it should be
+LATE_S = 2.0  # a scene that comes this far from its time is no longer part of its trial
 OVERRUN_S = 15.0
 
 

@@ -15,6 +15,7 @@ from ..models import EegRun
 
 SUFFIXES = (".vhdr", ".vmrk", ".eeg")
 _SAMPLE = np.dtype("<f4")
+_FIELD = re.compile(r"^(\w+)=(.*)", re.MULTILINE)
 _MARKER = re.compile(r"^Mk\d+=Stimulus,(\w+),", re.MULTILINE)
 
 
@@ -75,7 +76,7 @@ def settle(folder: Path, run: EegRun) -> None:
     """Drop half a sample or half a marker that a power cut left, and note what the files hold."""
     header = header_of(folder, run)
     with suppress(FileNotFoundError):
-        fields = dict(line.partition("=")[::2] for line in header.read_text(encoding="utf-8").split("\n"))
+        fields = dict(_FIELD.findall(header.read_text(encoding="utf-8")))
         frame = int(fields["NumberOfChannels"]) * _SAMPLE.itemsize
         samples, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
         count, text = samples.stat().st_size // frame, markers.read_bytes()

@@ -1,7 +1,7 @@
 """What every page does: render, keep drafts, save a form, and begin an activity."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from django import forms
 from django.conf import settings
@@ -19,7 +19,6 @@ from ..sitting import Sitting
 from ..unit import Unit
 
 UNIT = "cograsp.unit"  # its key in the WSGI environment
-AnyForm = TypeVar("AnyForm", bound=forms.BaseForm)
 
 
 def unit_of(request: HttpRequest) -> Unit:
@@ -40,7 +39,7 @@ def posted(request: HttpRequest) -> Any:
 
 
 def saved(
-    request: HttpRequest, form: AnyForm, save: Callable[[dict[str, Any]], object], told: str = "Saved."
+    request: HttpRequest, form: forms.Form, save: Callable[[dict[str, Any]], object], told: str = "Saved."
 ) -> bool:
     """Whether the form was posted, valid and saved. An InputError from `save` becomes the form's error."""
     if not form.is_valid():

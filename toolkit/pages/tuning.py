@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import reduce
-from operator import getitem
 from typing import Any
 
 from django import forms
@@ -136,6 +134,10 @@ def _settings(profile: Profile) -> dict[str, dict[Where, Number]]:
     return groups
 
 
+def _at(node: Any, where: Where) -> Any:
+    return _at(node[where[0]], where[1:]) if where else node
+
+
 def _name(where: Where) -> str:
     return ".".join(map(str, where))
 
@@ -146,14 +148,14 @@ def thresholds(request: HttpRequest, person: Person) -> HttpResponse:
     form = Edit(posted(request), initial={"version": version})
     for fields in groups.values():
         for where, field in fields.items():
-            form.fields[_name(where)], field.initial = field, reduce(getitem, where, old)
+            form.fields[_name(where)], field.initial = field, _at(old, where)
 
     def change(document: Document, typed: dict[str, Any]) -> str:
         notes = []
         for title, fields in groups.items():
             for where, field in fields.items():
                 if (value := typed[_name(where)]) != field.initial:
-                    reduce(getitem, where[:-1], document)[where[-1]] = value
+                    _at(document, where[:-1])[where[-1]] = value
                     notes.append(f"{title}. {field.label}: from {field.initial:g} to {value:g}.")
         if (most_ma := document["limits"]["comfort_ma"]) < profile.limits.comfort_ma:
             for limit in document["limits"]["pad_limits"]:
