@@ -38,7 +38,8 @@ def banner(age_s: float, status: Mapping[str, Any] | None) -> dict[str, Any]:
     if age_s > STATUS_STALE_S:
         return told("bad", "No answer", "The controller does not answer, so its state is not known.")
     if status["cause"]:
-        return told("bad", "Stopped", *status["messages"][:1]) | {"latched": True}
+        starting = () if status["ready"] else ("The controller is starting, so a resume must wait a moment.",)
+        return told("bad", "Stopped", *status["messages"][:1], *starting) | {"latched": True}
     if not status["ready"]:
         return told("", "Starting")
     if status["stopped"]:

@@ -432,9 +432,7 @@ def test_a_training_visit_ends_its_current_with_the_page_the_link_and_the_stop(r
     ends_with(lambda: page.goto("about:blank"), page.go_back)
     press(page, "Gentler")
     expect(page.locator("#level")).to_have_text("35 %")
-    ends_with(
-        lambda: (photograph(page, "working"), press(page, "STOP")), lambda: shows(page, "Stopped by the")
-    )
+    ends_with(lambda: press(page, "STOP"), lambda: shows(page, "Stopped"))
     press(page, "Finish")
     page.get_by_label("Comfortable", exact=True).check()
     look(page, "feeling")

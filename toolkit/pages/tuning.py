@@ -130,7 +130,7 @@ def _settings(profile: Profile) -> dict[str, dict[Where, Number]]:
         if fields and transition.countdown_s:
             fields[*where, "countdown_s"] = Number("Countdown", 0, 10, "seconds")
         if fields:
-            groups[f"{spoken(name)}: to {spoken(transition.to).lower()}"] = fields
+            groups[spoken(name)] = fields
     return groups
 
 
