@@ -24,7 +24,7 @@ from cograsp.toolkit.eeg.signal_check import SignalCheck
 from cograsp.toolkit.models import EegRun, Person
 from cograsp.toolkit.serving import recover
 
-STEP_S = 0.1
+STEP_S = 0.25
 
 
 class Numbered(SimulatedAmplifier):

@@ -70,6 +70,8 @@ export function attend({ show, then, repeated = () => [], ended = () => {} }) {
 
   const leave = () => token && ask("/sitting/beat/", { token, echo_s: 0, commands: [{ do: "leave" }] });
   addEventListener("pagehide", leave);
+  // A form that is being sent may end the activity, and its own answer says where to go on.
+  addEventListener("submit", (event) => (finishing ||= !event.defaultPrevented));
   document.addEventListener("visibilitychange", () => document.hidden ? leave() : keepAwake());
   document.addEventListener("stop-pressed", () => commands.splice(0, Infinity, { do: "pause" }));
   document.querySelectorAll("[data-finish]").forEach((button) => (button.onclick = finish));
