@@ -46,7 +46,7 @@ def banner(age_s: float, status: Mapping[str, Any] | None) -> dict[str, Any]:
         return told("care", "Waiting", *status["messages"][:1])
     if status["stimulating"]:
         return told("care", "Stimulating")
-    return told("good", "Commands off" if status["mode"] == "fitting" else "Ready")
+    return told("", "Commands off") if status["mode"] == "fitting" else told("good", "Ready")
 
 
 def pads_of(frame: Frame) -> dict[str, Any]:
