@@ -1,14 +1,14 @@
 """The toolkit in real Chromium: what open pages cost the loop, how far a marker is from its cue, and
 how soon stimulation ends when its page is gone. It needs the test extra."""
 
-import os
 import shutil
 import socket
+import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -43,11 +43,8 @@ def signed_in(browser: Browser, folder: Path, *options: str) -> Iterator[tuple[T
 
 
 @contextmanager
-def open_pages(context: BrowserContext, port: int) -> Iterator[Callable[[], int]]:
-    """Ten live views, the last one frozen, and a connection that asks and never reads.
-
-    Gives the function that counts the views that are live.
-    """
+def pages_here(context: BrowserContext, port: int) -> Iterator[Callable[[], int]]:
+    """Ten live views in Chromium, the last one frozen. Gives the function that counts those that are live."""
     with ExitStack() as stack:
         pages = [stack.enter_context(closing(context.new_page())) for _ in range(PAGES)]
         for page in pages:
@@ -55,17 +52,26 @@ def open_pages(context: BrowserContext, port: int) -> Iterator[Callable[[], int]
         debugger = context.new_cdp_session(pages[-1])
         debugger.send("Debugger.enable")
         debugger.send("Debugger.pause")
-        deaf = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
-        deaf.sendall(b"GET /static/look.css HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1000)
         yield lambda: sum(page.locator("#stale").is_hidden() for page in pages[:-1])
 
 
-def make_way(browser: Browser) -> None:
-    """The browser stands for tablets, whose drawing would not take the unit's processor."""
-    for process in browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]:
-        for thread in Path(f"/proc/{process['id']}/task").glob("*"):
-            with suppress(OSError):  # a thread that has just ended
-                os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
+@contextmanager
+def pages_on_tablets(context: BrowserContext, port: int) -> Iterator[Callable[[], int]]:
+    """The requests of nine live views, and a tenth that has asked for much and reads nothing."""
+    command = [sys.executable, Path(__file__).with_name("toolkit_tablets.py"), str(port), str(PAGES - 1)]
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as tablets,
+        socket.create_connection(("127.0.0.1", port)) as frozen,
+    ):
+        frozen.sendall(b"GET /static/look.css HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1000)
+        cookie = "; ".join(f"{each['name']}={each['value']}" for each in context.cookies())
+        print(cookie, file=tablets.stdin, flush=True)
+
+        def count_live() -> int:
+            print(file=tablets.stdin, flush=True)
+            return int(tablets.stdout.readline())
+
+        yield count_live
 
 
 def turn(
@@ -91,7 +97,7 @@ def turn(
         return timing, {"toolkit_cpu_pct": cpu_pct, "live_pages": count_live()}
 
 
-def pages_cost(browser: Browser, folder: Path, rounds: int) -> dict[str, Any]:
+def pages_cost(browser: Browser, folder: Path, rounds: int, open_pages: Callable[..., Any]) -> dict[str, Any]:
     """`noise` is the same ratio between two sets of rounds that both have no page."""
     names = ("none", "ten", "none_again")
     turns: dict[str, list[Any]] = {name: [] for name in names}
@@ -104,7 +110,6 @@ def pages_cost(browser: Browser, folder: Path, rounds: int) -> dict[str, Any]:
                     count = (
                         stack.enter_context(open_pages(page.context, toolkit.port)) if name == "ten" else int
                     )
-                    make_way(browser)
                     while len(turns[name]) <= number:
                         try:
                             turns[name].append(turn(folder / "run", number, toolkit.process.pid, count))
@@ -128,6 +133,7 @@ def main() -> None:
     parser = options(__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--rounds", type=int, help="1 with --quick, else 5")
+    parser.add_argument("--here", action="store_true", help="draw the ten pages on this machine too")
     arguments = parser.parse_args()
     if not browsers.chromium_path():
         parser.error(browsers.NO_CHROMIUM)
@@ -136,7 +142,9 @@ def main() -> None:
         with browsers.chromium() as browser, tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             if part == "pages":
-                figures |= pages_cost(browser, folder, rounds)
+                figures |= pages_cost(
+                    browser, folder, rounds, pages_here if arguments.here else pages_on_tablets
+                )
             elif part == "cues":
                 with signed_in(browser, folder, "--eeg-stream", str(folder)) as (toolkit, page):
                     figures["display_after_marker_ms"] = cue_offsets(

@@ -7,11 +7,13 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from playwright.sync_api import Page
+from playwright.sync_api import Error, Page
 
-from cograsp.sim.rig import Rig
+from cograsp.sim.bench import NeverHappened
+from cograsp.sim.rig import Rig, Stalled
 from cograsp.web.clinical import CONDITIONS
 
+ATTEMPTS, WAIT_S = 4, 8.0
 PERSON = "/people/1/"
 PLAN = {"Each contraction": "4", "Each rest": "4", "First number of rounds": "40", "Most rounds": "40"}
 
@@ -52,15 +54,31 @@ def times_to_silence(page: Page, folder: Path, rounds: int) -> dict[str, Any]:
         "page_left": (lambda: page.goto("about:blank"), page.go_back),
     }
     times_s: dict[str, list[float]] = {name: [] for name in ways}
+    repeated = 0
     with closing(Rig(folder)) as rig:
         rig.start()
         begin_training(page)
         for name, (happen, mend) in [*ways.items()] * rounds:
-            rig.rearm()
-            page.locator("#toggle:enabled", has_not_text="Pause").click()
-            rig.until(lambda: rig.silent_since_s is None)
-            began_s = time.monotonic()
-            happen()
-            times_s[name].append(rig.until(lambda: rig.silent_since_s) - began_s)
-            mend()
-    return {name: {"median": median(each), "most": max(each)} for name, each in times_s.items()}
+            for _ in range(ATTEMPTS):
+                try:
+                    times_s[name].append(_time_one(rig, page, happen, mend))
+                    break
+                except (NeverHappened, Stalled, Error):  # a stall of the machine ends the output by itself
+                    repeated += 1
+    figures = {
+        name: {"median": median(each), "most": max(each), "times": len(each)}
+        for name, each in times_s.items()
+    }
+    return figures | {"repeated": repeated}
+
+
+def _time_one(rig: Rig, page: Page, happen: Callable[[], object], mend: Callable[[], object]) -> float:
+    rig.rearm()
+    page.locator("#toggle:enabled", has_not_text="Pause").click(timeout=1000 * WAIT_S)
+    rig.until(lambda: rig.silent_since_s is None, WAIT_S)
+    began_s = time.monotonic()
+    happen()
+    silent_s = rig.until(lambda: rig.silent_since_s)
+    mend()
+    rig.status()
+    return silent_s - began_s
