@@ -48,7 +48,8 @@ def times_to_silence(page: Page, folder: Path, rounds: int) -> dict[str, Any]:
     debugger = page.context.new_cdp_session(page)
     debugger.send("Debugger.enable")
     ways: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
-        "stop_key": (lambda: page.keyboard.press("Escape"), int),
+        # A resume before the stop has been confirmed would make the page send it again.
+        "stop_key": (lambda: page.keyboard.press("Escape"), page.locator("#resume").wait_for),
         "link_lost": (lambda: page.context.set_offline(True), lambda: page.context.set_offline(False)),
         "page_frozen": (lambda: debugger.send("Debugger.pause"), lambda: debugger.send("Debugger.resume")),
         "page_left": (lambda: page.goto("about:blank"), page.go_back),
