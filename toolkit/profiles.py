@@ -8,6 +8,7 @@ from pathlib import Path
 
 import msgspec
 from django.db import transaction
+from django.db.models import F
 from django.utils import timezone
 
 from ..config.errors import InputError
@@ -16,7 +17,7 @@ from ..config.limits import Limits
 from ..config.profile import Profile, load_profile, parse_profile, save_profile
 from ..controller.process import Launch
 from ..controller.runtime import Runtime
-from .models import Person, ProfileVersion
+from .models import Draft, Person, ProfileVersion
 from .words import spoken
 
 MOST_FAULTS = 3
@@ -47,6 +48,16 @@ def version_in_use(profile: Profile) -> ProfileVersion | None:
     return used if used and parse_profile(used.document) == profile else None
 
 
+def last_used_by(person: Person) -> ProfileVersion | None:
+    return ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
+
+
+def own_limits(person: Person) -> Limits | None:
+    """They hold the caps on pads that hurt, also while the unit is set up for somebody else."""
+    used = last_used_by(person)
+    return limits_of(used.document) if used else None
+
+
 def keep(person: Person, document: Document, note: str, by: str) -> ProfileVersion:
     """A new version, not yet in use. Raises InputError unless it passes every check on a profile."""
     try:
@@ -72,17 +83,24 @@ def put_into_use(version: ProfileVersion, file: Path) -> None:
     with transaction.atomic():
         version.used_at = timezone.now()
         version.save()
+        if old.limits != profile.limits:  # a limit that was typed earlier would undo a cap
+            Draft.objects.filter(page__endswith="/fitting/thresholds/").update(
+                saves=F("saves") + 1, values=None
+            )
         save_profile(profile, file)
 
 
-def for_a_new_arm(profile: Profile, comfortable_ma: Mapping[int, float]) -> Document:
+def for_a_new_arm(profile: Profile, comfortable_ma: Mapping[int, float], own: Limits | None) -> Document:
     """The unit's devices, objects and limits, with nothing that was fitted to the last wearer's arm."""
     document, shipped = profile.document(), load_profile().document()
     document["hand"] = shipped["hand"]
     document["sleeve"] |= {key: shipped["sleeve"][key] for key in ("fitted", "functions", "tried")}
+    own = own or profile.limits.model_copy(update={"pad_limits": ()})
+    most_ma = document["limits"]["comfort_ma"] = min(profile.limits.comfort_ma, own.comfort_ma)
+    pads = dict.fromkeys([*comfortable_ma, *(pad for limit in own.pad_limits for pad in limit.pads)])
     document["limits"]["pad_limits"] = [
-        {"pads": [pad], "comfort_ma": min(current_ma, profile.limits.comfort_ma)}
-        for pad, current_ma in comfortable_ma.items()
+        {"pads": [pad], "comfort_ma": min(comfortable_ma.get(pad, most_ma), own.comfort_of(pad), most_ma)}
+        for pad in pads
     ]
     document["feedback"]["tactile"] = None
     lower_map_to_limits(document)

@@ -30,6 +30,8 @@ class Unit:
         self._turns = threading.Lock()  # at beginning a sitting or changing the profile; never for a stop
         self._handing_over: threading.Thread | None = None
         self._closing = threading.Event()
+        self._stops = 0
+        self.refusal = ""  # why the daemon would not take up the profile that was last saved
 
     @property
     def last_sitting(self) -> Sitting | None:
@@ -42,12 +44,25 @@ class Unit:
 
     def stop(self) -> dict[str, Any]:
         """It touches no record and waits for no lock. Raises DaemonUnreachable."""
+        self._stops += 1
         if sitting := self._sitting:
             sitting.break_off("The stop was pressed.")
         self.watch.note(status := self._client.stop())
         return status
 
     def resume(self) -> dict[str, Any]:
+        """Raises InputError while the daemon has not taken up the saved profile: its own may be another's."""
+        stops = self._stops
+        if not self._turns.acquire(blocking=False):  # a resume that waited could undo a later stop
+            raise InputError("The unit is busy. Resume again in a moment.")
+        try:
+            if not self.sitting and self._wears_an_earlier_profile():
+                cause = self._client.wear()["refusal"] or "Resume again in a moment."
+                raise InputError(f"The controller still runs the earlier profile. {cause}")
+        finally:
+            self._turns.release()
+        if stops != self._stops:
+            raise InputError("The stop was pressed meanwhile.")
         self.watch.note(status := self._client.resume())
         return status
 
@@ -103,6 +118,13 @@ class Unit:
         self.analyst.close()
         self.watch.close()
 
+    def _wears_an_earlier_profile(self) -> bool:
+        with suppress(InputError):  # without a file to read, the toolkit has saved none
+            saved, running = self.profile(), profiles.running_profile(self.runtime)
+            if running and not profiles.same_settings(saved, running):
+                return self.status()["mode"] == "wearing" and profiles.version_in_use(saved) is not None
+        return False
+
     def _make_way(self) -> None:
         if sitting := self.sitting:
             if sitting.is_attended:
@@ -117,6 +139,7 @@ class Unit:
                     with suppress(DaemonUnreachable):
                         self.watch.note(status := self._client.wear())
                         busy = status["refusal"] == NOT_AT_REST
+                        self.refusal = "" if busy else status["refusal"]
                 if not busy or self._closing.is_set():
                     self._handing_over = None
                     return

@@ -2,13 +2,20 @@ import json
 from datetime import date, timedelta
 
 import pytest
+from device_rigs import wait_for
+from django.db import OperationalError
 from django.forms import ValidationError
 from django.utils import timezone
 from toolkit_site import JSON
 
+from cograsp.config.errors import InputError
 from cograsp.config.profile import load_profile, parse_profile, save_profile
+from cograsp.controller.calibration.result import with_caps
+from cograsp.toolkit import profiles
+from cograsp.toolkit.activities.base import Command
+from cograsp.toolkit.activities.calibration import Calibration
 from cograsp.toolkit.demo.records import record_run, screen
-from cograsp.toolkit.models import Analysis, Assessment, Person, ProfileVersion, Training
+from cograsp.toolkit.models import Analysis, Assessment, Fitting, Person, Plan, ProfileVersion, Training
 from cograsp.toolkit.pages.tuning import _at, _name, _settings
 from cograsp.web import clinical
 from cograsp.web.charts import BOTTOM, LEFT, RIGHT, TOP, chart
@@ -188,6 +195,81 @@ def test_a_saved_profile_is_checked_and_a_lower_limit_lowers_the_map(daemon, exp
     assert max(max(site.currents_ma) for site in sites) == 12.5
     assert ("cup" in profile.objects, profile.objects["blue_mug"].effort) == (False, 0.5)
     assert "Allows more current on 64 pads" in expert.get(at(wearer, "fitting/")).text
+
+
+def cap(person, file, pad, current_ma):
+    capped = with_caps(load_profile(file), {pad: current_ma})
+    profiles.put_into_use(profiles.keep(person, capped.document(), "It hurt.", "A test"), file)
+
+
+def test_a_cap_outlasts_another_wearer(daemon, unit, expert, wearer, profile_file):
+    cap(wearer, profile_file, 5, 3.0)
+    expert.post(at(Person.objects.create(name="Other"), "fitting/set-up/"))
+    assert load_profile(profile_file).limits.comfort_of(5) > 3
+    assert "Allows more current on pad 5 " in expert.get(at(wearer, "fitting/")).text
+    expert.post(at(wearer, "fes/begin/"))
+    with pytest.raises(InputError, match="pad 5 is 3 mA"):
+        unit.sitting.activity.obey(0.0, Command("burst", "finger_flexion", 5, 4.0))
+    expert.post("/sitting/finish/")
+    expert.post(at(wearer, "fitting/set-up/"))
+    assert load_profile(profile_file).limits.comfort_of(5) == 3
+
+
+def test_a_draft_from_before_a_cap_cannot_undo_it(daemon, expert, wearer, profile_file):
+    page, typed = at(wearer, "fitting/thresholds/"), {"limits.pad_limits.0.comfort_ma": ["25"]}
+    assert draft(expert, page, 0, typed) == 200
+    cap(wearer, profile_file, 5, 3.0)
+    assert (kept(expert, page)["values"], draft(expert, page, 0, typed)) == ({}, 409)
+
+
+def test_a_cap_that_could_not_be_saved_is_saved_at_the_end(wearer, profile_file, monkeypatch):
+    def locked(*_):
+        raise OperationalError
+
+    record = Fitting(person=wearer, refit=False, progress={})
+    calibration = Calibration(record, load_profile(profile_file), profile_file, lambda: None)
+    calibration._procedure.caps_ma[5] = 3.0
+    with monkeypatch.context() as patch:
+        patch.setattr(profiles, "keep", locked)
+        with pytest.raises(OperationalError):
+            calibration._save()
+    calibration.close()
+    assert load_profile(profile_file).limits.comfort_of(5) == 3
+
+
+def test_no_resume_while_the_daemon_keeps_the_last_wearers_map(daemon, unit, expert, wearer, monkeypatch):
+    running, other = unit.profile(), Person.objects.create(name="Other")
+    monkeypatch.setattr(profiles, "running_profile", lambda runtime: running)
+    daemon.status["refusal"] = "Give --log a folder."
+    expert.post(at(other, "fitting/set-up/"))
+    wait_for(lambda: unit.refusal and not unit._turns.locked())
+    assert "Give --log a folder." in expert.get(at(other, "fitting/")).text
+    assert "earlier profile" in expert.post("/resume/", headers=JSON).json()["error"]
+    assert "resume" not in daemon.asked
+    running = unit.profile()
+    expert.post("/resume/", headers=JSON)
+    assert "resume" in daemon.asked
+
+
+def test_a_slow_resume_cannot_undo_a_later_stop(daemon, unit, expert, monkeypatch):
+    with unit._turns:
+        assert expert.post("/resume/", headers=JSON).status_code == 409
+    monkeypatch.setattr(profiles, "running_profile", lambda runtime: unit.stop() and None)
+    assert expert.post("/resume/", headers=JSON).status_code == 409
+    assert ("stop" in daemon.asked, "resume" in daemon.asked) == (True, False)
+
+
+def test_a_renewed_plan_adds_no_dose(daemon, caregiver, wearer, plan, monkeypatch):
+    tuesday, page = date(2026, 1, 6), at(wearer, "training/strengthening/")
+    monkeypatch.setattr(timezone, "localdate", lambda: tuesday)
+    done = {"level_pct": 30, "rounds": 2, "contractions": 4, "feeling": "fine"}
+    Training.objects.create(person=wearer, plan=plan, day=tuesday, **done)
+    renewed = Plan.objects.get()
+    renewed.pk, renewed.days_per_week = None, 1
+    renewed.save()
+    assert "s strengthening is done" in caregiver.post(page, CHECKED).text
+    Training.objects.update(day=tuesday - timedelta(1))
+    assert "rest until Monday" in caregiver.post(page, CHECKED).text
 
 
 def test_a_simulated_controller_cannot_fit_a_real_record(daemon, expert, wearer):

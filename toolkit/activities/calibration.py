@@ -106,7 +106,7 @@ class Calibration(Activity):
         """A cap goes into use at once, so that it holds even if this is never finished."""
         if self._procedure.revision == self._saved:
             return
-        fitting, self._saved = self._fitting, self._procedure.revision
+        fitting = self._fitting
         if (capped := with_caps(self._capped, self._procedure.caps_ma)) is not self._capped:
             note = "Lowered the limit of pads that hurt."
             profiles.put_into_use(
@@ -115,6 +115,7 @@ class Calibration(Activity):
             self._capped = capped
         fitting.at, fitting.progress = timezone.now(), self._procedure.progress().model_dump(mode="json")
         fitting.save()
+        self._saved = self._procedure.revision  # last, so that `close` tries again after a failure
 
     def _finish(self, result: Result) -> None:
         fitting, self.done = self._fitting, True

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...config.devices import P24Wiring
 from ...config.errors import InputError
+from ...config.limits import Limits
 from ...config.profile import Profile, load_profile
 from ...config.sleeve import Function
 from ...controller.calibration.dialogue import Senses
@@ -35,9 +36,10 @@ class MuscleTest(Activity):
     abandoned_s = 120.0
     leaves_stopped = True  # the unit's own map may be for another arm
 
-    def __init__(self, profile: Profile, onlooker: Onlooker | None = None) -> None:
+    def __init__(self, profile: Profile, onlooker: Onlooker | None = None, own: Limits | None = None) -> None:
         self.profile = self._profile = profile
         self._onlooker = onlooker
+        self._own = own  # the person's limits, since the unit's profile may be somebody else's
         self._rules, self._muscles = DoseRules(profile), muscles_of(profile)
         self._given_ma: dict[int, float] = {}
         self._burst: tuple[Cluster, float] | None = None  # with its beginning
@@ -92,6 +94,8 @@ class MuscleTest(Activity):
         most_ma = max(FIRST_MA, self._given_ma.get(pad, 0.0) + MOST_STEP_MA)
         if not 0.5 <= current_ma <= most_ma:
             raise InputError(f"Go up in small steps: pad {pad} can have at most {most_ma:g} mA next.")
+        if self._own and current_ma > (cap_ma := self._own.comfort_of(pad)):
+            raise InputError(f"The profile does not allow that: their limit on pad {pad} is {cap_ma:g} mA.")
         cluster = Cluster((pad,), (current_ma,), sleeve.returns_of(function), sleeve.pulse_width_us)
         try:
             self._rules.peaks_ma(self._frame(cluster))

@@ -11,6 +11,7 @@ from django.shortcuts import get_object_or_404, redirect
 from ...config.base import PAD_COUNT
 from ...config.devices import EegOverLsl
 from ...config.errors import InputError
+from ...config.limits import Limits
 from ...config.profile import Profile, parse_profile
 from ...controller.calibration.procedure import check_can_fit
 from ...web import clinical
@@ -45,6 +46,7 @@ def fitting(request: HttpRequest, person: Person) -> HttpResponse:
     versions = ProfileVersion.objects.filter(person=person) | ProfileVersion.objects.filter(person=None)
     shown = list(versions.order_by("-pk")[:VERSIONS_SHOWN])
     proposed = shown.pop(0) if shown and shown[0].person and not shown[0].used_at else None
+    own = profiles.own_limits(person)
     drawn = parse_profile(proposed.document) if proposed else profile
     decoder, wiring = analyses.latest(person, Analysis.DECODER), profile.devices.bci
     model = decoder and str(analyses.output_of(unit.folder, decoder))
@@ -56,8 +58,9 @@ def fitting(request: HttpRequest, person: Person) -> HttpResponse:
         in_use=in_use,
         is_theirs=is_theirs,
         waiting=not profiles.same_settings(profile, profiles.running_profile(unit.runtime)),
+        refusal=unit.refusal,
         proposed=proposed,
-        versions=[(each, _raised_pads(each, profile) if is_theirs else []) for each in shown],
+        versions=[(each, _raised_pads(each, own) if own else []) for each in shown],
         muscles=[(spoken(name), likely_pad(function)) for name, function in drawn.sleeve.functions.items()],
         pads={"marks": _marks(drawn), "returns": drawn.sleeve.returns},
         objects=[(name, spoken(name), thing) for name, thing in profile.objects.items()],
@@ -70,10 +73,10 @@ def _marks(profile: Profile) -> dict[int, str]:
     return {likely_pad(function): chr(ord("A") + index) for index, function in enumerate(functions)}
 
 
-def _raised_pads(version: ProfileVersion, profile: Profile) -> list[int]:
+def _raised_pads(version: ProfileVersion, own: Limits) -> list[int]:
     """Going back to a version also goes back to its limits, which may be from before a pad hurt."""
     limits = profiles.limits_of(version.document)
-    return [pad for pad in range(1, PAD_COUNT + 1) if limits.comfort_of(pad) > profile.limits.comfort_of(pad)]
+    return [pad for pad in range(1, PAD_COUNT + 1) if limits.comfort_of(pad) > own.comfort_of(pad)]
 
 
 def _use(request: HttpRequest, person: Person, version: ProfileVersion, told: str) -> HttpResponse:
@@ -85,7 +88,7 @@ def _use(request: HttpRequest, person: Person, version: ProfileVersion, told: st
 def set_up(request: HttpRequest, person: Person) -> HttpResponse:
     profile = unit_of(request).profile()
     if "theirs" not in request.POST:
-        document = profiles.for_a_new_arm(profile, comfortable_ma(person))
+        document = profiles.for_a_new_arm(profile, comfortable_ma(person), profiles.own_limits(person))
         note = "Set up for a new arm, not yet fitted."
     elif (in_use := profiles.version_in_use(profile)) and in_use.person != person:
         raise InputError("The unit's profile is recorded as somebody else's.")

@@ -13,7 +13,8 @@ from ...web import clinical
 from ...web.fields import Day, Form, SomeOf
 from ..access import account_of
 from ..eeg import analyses
-from ..models import CAREGIVER, Account, Analysis, Assessment, Person, ProfileVersion, Training
+from ..models import CAREGIVER, Account, Analysis, Assessment, Person, Training
+from ..profiles import last_used_by
 from .base import posted, saved, show
 
 _TONES = {"included": "good", "deferred": "care", "excluded": "bad"}
@@ -93,7 +94,7 @@ def overview(request: HttpRequest, person: Person) -> HttpResponse:
     runs, report = analyses.usable_runs(person), analyses.latest(person, Analysis.REPORT)
     bci = ("Runs, but no report", "care") if runs and not report else done(report, "Report made")
     decided = person.assessment(Assessment.DECISION)
-    used = ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
+    used = last_used_by(person)
     fitted = used and used.document["sleeve"]["fitted"]
     clinical_done, fes_done = (
         done(person.assessment(kind)) for kind in (Assessment.CLINICAL, Assessment.FES)

@@ -17,7 +17,7 @@ from ...web.fields import Count, Day, Form, Note, Number, OneOf
 from ..activities.muscle_test import FIRST_MA, MuscleTest, likely_pad, muscles_of
 from ..eeg import analyses
 from ..models import Analysis, Assessment, Person
-from ..profiles import running_profile
+from ..profiles import own_limits, running_profile
 from ..words import spoken
 from .base import author, begin, check_may_stimulate, onlooker, posted, saved, show, sitting_here, unit_of
 from .people import in_the_past
@@ -155,7 +155,9 @@ def fes_screening(request: HttpRequest, person: Person) -> HttpResponse:
 def begin_fes(request: HttpRequest, person: Person) -> HttpResponse:
     check_may_stimulate(person)
     page = reverse("fes_screening", args=[person.pk])
-    begin(request, lambda: MuscleTest(unit_of(request).profile(), onlooker(request)), page)
+    begin(
+        request, lambda: MuscleTest(unit_of(request).profile(), onlooker(request), own_limits(person)), page
+    )
     return redirect(page)
 
 

@@ -17,7 +17,8 @@ from ..activities.muscle_test import muscles_of
 from ..activities.strengthening import Strengthening, check_plan
 from ..eeg import analyses
 from ..eeg.paradigms import MOST_TRIALS
-from ..models import Analysis, Assessment, EegRun, Person, Plan, ProfileVersion, Training
+from ..models import Analysis, Assessment, EegRun, Person, Plan, Training
+from ..profiles import last_used_by
 from ..progression import FEELINGS, LEAST_PCT, UNWELL, Dose, dose_for, to_review
 from ..words import spoken
 from .base import author, begin, check_may_stimulate, posted, saved, show, sitting_here, unit_of
@@ -83,12 +84,15 @@ def _today(plan: Plan) -> tuple[Training, Dose, str]:
     dose = dose_for(today, plan, days)
     fresh = Training(person=plan.person, plan=plan, day=today, level_pct=dose.level_pct, rounds=dose.rounds)
     training = next((day for day in days if day.day == today), fresh)
-    week = [day for day in days if day.contractions and _monday(today) <= day.day < today]
+    # Under any plan, so that renewing it adds no dose.
+    trained = Training.objects.filter(person=plan.person, contractions__gt=0)
+    week = set(trained.filter(day__gte=_monday(today), day__lt=today).values_list("day"))
+    under_another_plan = trained.filter(day=today).exclude(plan=plan).exists()
     if to_review(plan):
         return training, dose, REVIEW
     if not plan.functions:
         return training, dose, "The plan has no strengthening."
-    if training.feeling or training.contractions >= training.planned:
+    if under_another_plan or training.feeling or training.contractions >= training.planned:
         return training, dose, "Today's strengthening is done."
     if len(week) >= plan.days_per_week:
         return training, dose, "This week's strengthening is done. The muscles rest until Monday."
@@ -114,7 +118,7 @@ def _end_strengthening(request: HttpRequest, person: Person) -> None:
 
 
 def plan(request: HttpRequest, person: Person) -> HttpResponse:
-    used = ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
+    used = last_used_by(person)
     fes, old = person.answers(Assessment.FES), person.plan()
     muscles = used.document["sleeve"]["functions"] if used else muscles_of(None)
     muscles = [name for name in muscles if fes.get(f"{name}.response") != "denervated"]

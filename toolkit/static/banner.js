@@ -5,7 +5,7 @@ const [headline, trouble, resume, elsewhere] = ["headline", "trouble", "resume",
 const isLive = Boolean(byId("live"));
 const NO_LINK = { tone: "bad", headline: "No link", messages: ["This page has no link to the unit, so its stop button cannot work."] };
 const SIGNED_OUT = { tone: "care", headline: "Signed out", messages: ["You have been signed out. Reload to sign in. The stop button still works."] };
-let shownMs = 0;
+let shownMs = 0, refusal = "";
 
 function show(banner, askedMs = performance.now()) {
   if (askedMs < shownMs) return;  // overtaken by the answer to a stop or a resume
@@ -15,7 +15,8 @@ function show(banner, askedMs = performance.now()) {
   headline.hidden = false;
   trouble.className = `trouble ${banner.tone}`;
   trouble.hidden = !banner.messages.length;
-  say(trouble.querySelector("p"), banner.messages.join(" "));
+  if (!banner.latched) refusal = "";
+  say(trouble.querySelector("p"), [...banner.messages, refusal].join(" ").trim());
   resume.hidden = !banner.latched;
 }
 
@@ -30,6 +31,7 @@ function showSitting(sitting) {
 document.addEventListener("stopped", (event) => show(event.detail));
 resume.onclick = async () => {
   const answer = await ask("/resume/", {}, 4000);
+  refusal = answer.error ?? "";
   if (answer.status === 200) show(answer);
 };
 elsewhere.querySelector("button").onclick = () => ask("/sitting/finish/", {}, 8000);

@@ -68,12 +68,14 @@ export function attend({ show, then, repeated = () => [], ended = () => {} }) {
     location.assign(then);
   }
 
-  const leave = () => token && ask("/sitting/beat/", { token, echo_s: 0, commands: [{ do: "leave" }] });
+  // Empties the queue, but for a report of pain.
+  const unsentPain = () => commands.splice(0).filter((command) => command.do === "hurts");
+  const leave = () => token && ask("/sitting/beat/", { token, echo_s: 0, commands: [...unsentPain(), { do: "leave" }] });
   addEventListener("pagehide", leave);
   // A form that is being sent may end the activity, and its own answer says where to go on.
   addEventListener("submit", (event) => (finishing ||= !event.defaultPrevented));
   document.addEventListener("visibilitychange", () => document.hidden ? leave() : keepAwake());
-  document.addEventListener("stop-pressed", () => commands.splice(0, Infinity, { do: "pause" }));
+  document.addEventListener("stop-pressed", () => commands.push(...unsentPain(), { do: "pause" }));
   document.querySelectorAll("[data-finish]").forEach((button) => (button.onclick = finish));
   keepAwake();
   run();
