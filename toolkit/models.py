@@ -65,12 +65,12 @@ class Person(models.Model):
     def plan(self) -> "Plan | None":
         return Plan.objects.filter(person=self).last()
 
-    def bar_to_stimulation(self) -> str:
+    def bar_to_stimulation(self, until_screened: bool = True) -> str:
         """Why this person must not be stimulated, if there is a reason."""
         answers = self.answers(Assessment.CLINICAL)
         if present := clinical.conditions_present(answers, rules_out=True):
             return f"The clinical screening rules out stimulation: {'; '.join(present).lower()}."
-        if clinical.conditions_unanswered(answers):
+        if until_screened and clinical.conditions_unanswered(answers):
             return "An expert must first answer every contraindication in the clinical screening."
         if self.answers(Assessment.DECISION).get("decision") == "excluded":
             return "This person has been excluded. An expert can change that on the summary."

@@ -122,6 +122,9 @@ class Sitting:
                     line.send(SILENCE if unwatched else frame)
                 shared = {"waiting_for": senses.stopped, "refusal": self._refusal}
                 self._view = activity.view(now_s) | shared | {"pads": pads_of(senses.delivered)}
+        if self._commands and not activity.done:  # "that hurts" may have come just before the end
+            self._obey(time.monotonic(), hindered=True)
+            activity.step(time.monotonic(), Senses(stopped=PAGE_GONE))
 
     def _is_page_gone(self, now_s: float) -> bool:
         return now_s - self._alive_s > self.activity.heartbeat_s

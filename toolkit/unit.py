@@ -31,6 +31,7 @@ class Unit:
         self._handing_over: threading.Thread | None = None
         self._closing = threading.Event()
         self._stops = 0
+        self.warned_of: Sitting | None = None  # the last that a resume has been checked against
         self.refusal = ""  # why the daemon would not take up the profile that was last saved
 
     @property

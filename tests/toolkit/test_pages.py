@@ -328,3 +328,20 @@ def test_a_caregiver_retrains_and_only_an_expert_gives_the_decoder_to_the_hand(
     assert load_profile(profile_file).devices.bci.model == str(
         unit.folder / "analyses" / "decoder-00001.json"
     )
+
+
+def test_a_resume_after_screening_somebody_else_is_first_a_warning(daemon, unit, expert, wearer):
+    screen(other := Person.objects.create(name="Other"))
+    expert.post(at(other, "fes/begin/"))
+    unit.sitting.end()
+    assert "last on somebody else" in expert.post("/resume/", headers=JSON).json()["error"]
+    assert "resume" not in daemon.asked
+    assert expert.post("/resume/", headers=JSON).status_code == 200
+
+
+def test_no_resume_for_somebody_out_of_ones_care_or_excluded(daemon, caregiver, expert, wearer):
+    wearer.caregivers.clear()
+    assert "not in your care" in caregiver.post("/resume/", headers=JSON).json()["error"]
+    Assessment.objects.create(person=wearer, kind=Assessment.DECISION, answers={"decision": "excluded"})
+    assert "excluded" in expert.post("/resume/", headers=JSON).json()["error"]
+    assert "resume" not in daemon.asked

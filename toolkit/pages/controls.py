@@ -1,6 +1,7 @@
 """What the pages' scripts ask for: the stop, the state, heartbeats and drafts."""
 
 import time
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -10,6 +11,7 @@ from django.shortcuts import redirect
 from django.urls import Resolver404, resolve
 from django.views.decorators.csrf import csrf_exempt
 
+from ...config.errors import InputError
 from ...controller.client import DaemonUnreachable
 from ...controller.faults import explain
 from ...web.headers import is_from_own_page
@@ -17,7 +19,7 @@ from .. import live
 from ..access import account_of, wants_json
 from ..activities.base import Command
 from ..models import Draft
-from ..profiles import running_profile
+from ..profiles import running_profile, version_in_use
 from ..sitting import MAX_COMMANDS
 from . import errors
 from .base import show, unit_of
@@ -69,7 +71,30 @@ def stop(request: HttpRequest) -> HttpResponse:
 
 
 def resume(request: HttpRequest) -> HttpResponse:
+    if not unit_of(request).sitting:  # which makes its own checks, and in which no map is worn
+        _check_the_arm(request)
     return JsonResponse(live.banner(0.0, unit_of(request).resume()))
+
+
+def _check_the_arm(request: HttpRequest) -> None:
+    """Raises InputError if the map that a resume would run may not be for the arm in the sleeve."""
+    unit, version = unit_of(request), None
+    with suppress(InputError):
+        version = version_in_use(unit.profile())
+    if version is None or (wearer := version.person) is None:
+        return
+    if not account_of(request).people().filter(pk=wearer.pk).exists():
+        raise InputError("The unit is set up for somebody who is not in your care. Ask an expert.")
+    if bar := wearer.bar_to_stimulation(until_screened=False):
+        raise InputError(bar)
+    last = unit.last_sitting
+    if last and last.activity.profile and last is not unit.warned_of:
+        unit.warned_of = last
+        if resolve(last.page).kwargs.get("person") != wearer.pk:
+            raise InputError(
+                f"The unit is set up for {wearer.name}, and the sleeve was last on somebody else. "
+                "Take it off them before you resume."
+            )
 
 
 def state(request: HttpRequest) -> HttpResponse:

@@ -64,6 +64,7 @@ export function attend({ show, then, repeated = () => [], ended = () => {} }) {
   async function finish() {
     finishing = true;
     ended();
+    if (commands.some((command) => command.do === "hurts")) await leave();
     await ask("/sitting/finish/", {}, 10000);
     location.assign(then);
   }
