@@ -14,7 +14,7 @@ from django.db import transaction
 from ..controller.runtime import Runtime
 from ..web.server import Site, listening
 from .eeg.amplifier import Amplifier
-from .eeg.analyses import usable_runs
+from .eeg.analyses import latest, usable_runs
 from .eeg.recordings import settle
 from .models import Analysis, EegRun, Person
 from .pages.base import UNIT
@@ -44,14 +44,15 @@ def demo_unit(folder: Path, tell: Callable[[str], None]) -> Iterator[Unit]:
     from .demo.daemon import simulated_daemon
     from .demo.onlooker import SCENARIO
 
-    runtime, profile, wearer = Runtime(folder / "run"), folder / "profile.json", None
+    runtime, profile = Runtime(folder / "run"), folder / "profile.json"
     if not Person.objects.exists():
         tell("Fitting the simulated wearer, and making up some records. This is done once.")
         shutil.rmtree(folder / "recordings", ignore_errors=True)  # of a first start that was cut short
         with transaction.atomic():
-            wearer = records.fill(folder, profile)
+            records.fill(folder, profile)
     with simulated_daemon(profile, SCENARIO, runtime), real_unit(folder, runtime, SimulatedAmplifier) as unit:
-        if wearer:
+        wearer = Person.objects.filter(plan__isnull=False).order_by("pk").first()
+        if wearer and usable_runs(wearer) and not latest(wearer, Analysis.DECODER):  # or it was cut short
             unit.analyst.start(Analysis.DECODER, wearer, usable_runs(wearer), False, records.BY)
         yield unit
 

@@ -116,8 +116,8 @@ def caregiver(expert, open_page):
     return page
 
 
-def wait_for(condition):
-    deadline_s = time.monotonic() + 60
+def wait_for(condition, within_s=60):
+    deadline_s = time.monotonic() + within_s
     while not condition():
         assert time.monotonic() < deadline_s
         time.sleep(0.05)
@@ -401,6 +401,8 @@ def test_a_training_visit_ends_its_current_with_the_page_the_link_and_the_stop(r
         expert.get_by_label(label).fill(text)
     look(expert, "plan")
     press(expert, "Set the plan")
+    decoders = "SELECT id FROM toolkit_analysis WHERE kind = 'decoder' AND state = 'done'"
+    wait_for(lambda: room.toolkit.rows(decoders), within_s=200)
     expert.goto(f"{WEARER}bci/")  # the report takes a while, and the last test reads it
     press(expert, "Make the report")
     expert.goto("about:blank")
