@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from figures import is_running
 
+from cograsp.controller.faults import LATENESS
 from cograsp.controller.runner import STAGES
 from cograsp.sim.bench import NeverHappened
 from cograsp.sim.rig import Rig
@@ -28,6 +29,7 @@ FAULTS = [
 ]
 SILENT_WITHIN_S = 0.15
 SOFT_FAULT_S = 3.0
+RIG_STALL_S = 0.08  # an emulated device that stands still for so long has failed, and must stop the hand
 
 
 class Run(NamedTuple):
@@ -97,6 +99,7 @@ def _hard(rig: Rig, run: Run, pids: dict[str, int]) -> Verdict:
 
 
 def _soft(rig: Rig, run: Run, pids: dict[str, int]) -> Verdict:
+    rig.longest_gap_s = 0.0
     with _fault(rig, run, pids):
         rig.run(SOFT_FAULT_S)
         told = rig.client.status()["soft_faults"]
@@ -104,7 +107,9 @@ def _soft(rig: Rig, run: Run, pids: dict[str, int]) -> Verdict:
     status, findings = rig.client.status(), []
     if status["state"] != "holding" or not (rig.world.grip and rig.world.grip.lifted):
         kind = "note: load stopped the hand" if run.mode == "load" else "a soft fault dropped the object"
-        findings.append(f"{kind}: {status['cause']}")
+        if status["cause"] in LATENESS and rig.longest_gap_s > RIG_STALL_S:
+            kind = "note: the emulators stalled, which stopped the hand"
+        findings.append(f"{kind}: {status['cause']}; they stood still for {rig.longest_gap_s * 1000:.0f} ms")
     if run.mode == "full disk" and "recorder_gap" not in told:
         findings.append("the gap in the log was not reported")
     return Verdict(findings)

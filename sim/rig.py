@@ -48,6 +48,7 @@ class Rig:
         self.silent_since_s: float | None = 0.0  # None while current flows
         self.pressed_s: float | None = None  # when the first line that says so went onto the wire
         self.onsets = 0
+        self.longest_gap_s = 0.0  # for which the devices have stood still; a caller may reset it
         self.flood = 0  # BCI messages to add to each step
         self.lock, self._ending = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._live, daemon=True)
@@ -145,11 +146,12 @@ class Rig:
 
     def _live(self) -> None:
         schedule(threading.get_native_id(), Priority.DEVICE)
-        due_s = time.monotonic()
+        due_s = now_s = time.monotonic()
         while not self._ending.is_set():
             select.select([self.wired.stimulator], [], [], min(max(due_s - time.monotonic(), 0), LOOK_S))
             with self.lock:
-                now_s = time.monotonic()
+                before_s, now_s = now_s, time.monotonic()
+                self.longest_gap_s = max(self.longest_gap_s, now_s - before_s)
                 self.wired.stimulator.pump(now_s)
                 if self.wired.firmware.output(now_s).clusters:
                     self.onsets += self.silent_since_s is not None
