@@ -26,8 +26,8 @@ BY = "The demo"
 WEEKS = 6
 
 
-def fill(folder: Path, profile_file: Path) -> Person:
-    """Returns the wearer, for whom the unit is then set up."""
+def fill(folder: Path, profile_file: Path) -> None:
+    """The unit is then set up for the wearer."""
     Person.objects.create(name="Simulated candidate", study_id="DEMO-2")
     wearer = Person.objects.create(name="Simulated wearer", study_id="DEMO-1")
     shipped = load_profile()
@@ -38,7 +38,6 @@ def fill(folder: Path, profile_file: Path) -> Person:
     for seed, paradigm in enumerate(("icons", "icons", "rest")):
         record_run(folder, wearer, paradigm, 18, seed)
     train(wearer)
-    return wearer
 
 
 def calibrated(profile: Profile) -> Profile:
