@@ -40,7 +40,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder, closing(Rig(Path(folder), arguments.seed)) as rig:
             faults_real.start(rig)
             results += [
-                (run, faults_real.judge(rig, run).findings) for run in faults_real.plan(real, arguments.seed)
+                (run, faults_real.findings(rig, run)) for run in faults_real.plan(real, arguments.seed)
             ]
     found = [(run, finding) for run, findings in results for finding in findings]
     violations = [f"{run}: {finding}" for run, finding in found if not finding.startswith("note:")]

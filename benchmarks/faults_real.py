@@ -7,12 +7,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import product
 from random import Random
 from typing import NamedTuple
 
 from figures import is_running
+from stalls import Witnesses
 
 from cograsp.controller.faults import LATENESS
 from cograsp.controller.runner import STAGES
@@ -29,7 +30,9 @@ FAULTS = [
 ]
 SILENT_WITHIN_S = 0.15
 SOFT_FAULT_S = 3.0
-RIG_STALL_S = 0.08  # an emulated device that stands still for so long has failed, and must stop the hand
+STALL_S = 0.08  # an emulated device that stands still for so long has failed, and must stop the hand
+WITHHELD_S = 0.06  # of a core in 100 ms, which leaves less than the daemon needs
+ATTEMPTS = 3
 
 
 class Run(NamedTuple):
@@ -41,6 +44,7 @@ class Run(NamedTuple):
 class Verdict(NamedTuple):
     findings: list[str]
     silent_after_s: float | None = None
+    stalled: bool = False  # the machine stopped the hand, so the first finding says nothing of the fault
 
 
 def plan(runs: int, seed: int) -> list[Run]:
@@ -61,13 +65,32 @@ def start(rig: Rig) -> dict:
     return rig.start(["--log", rig.folder / "logs", "--log-budget-mb", "50"])
 
 
+def findings(rig: Rig, run: Run) -> list[str]:
+    """A run that a stall spoiled is noted and made again. The last attempt counts whatever happens."""
+    found = []
+    for attempt in range(1, ATTEMPTS + 1):
+        verdict = judge(rig, run)
+        if not verdict.stalled or attempt == ATTEMPTS:
+            return found + verdict.findings
+        spoiled, *others = verdict.findings
+        found += [f"note: made again after a stall: {spoiled.rpartition(': ')[2]}", *others]
+    return found
+
+
 def judge(rig: Rig, run: Run) -> Verdict:
     rig.until(lambda: all(topic["alive"] for topic in rig.client.status()["topics"].values()))
-    pids = rig.despite_stalls(lambda: rig.enter(run.state))["processes"]
     broken = rig.world.monitor.violations.copy()
-    verdict = _hard(rig, run, pids) if run.process in VITAL else _soft(rig, run, pids)
+    if run.process in VITAL:
+        verdict = _hard(rig, run, _enter(rig, run))
+    else:
+        with closing(Witnesses()) as witnesses:
+            verdict = _soft(rig, run, _enter(rig, run), witnesses)
     verdict.findings.extend(f"limit broken: {rule}" for rule in rig.world.monitor.violations - broken)
     return verdict
+
+
+def _enter(rig: Rig, run: Run) -> dict[str, int]:
+    return rig.despite_stalls(lambda: rig.enter(run.state))["processes"]
 
 
 def _hard(rig: Rig, run: Run, pids: dict[str, int]) -> Verdict:
@@ -98,21 +121,23 @@ def _hard(rig: Rig, run: Run, pids: dict[str, int]) -> Verdict:
     return Verdict(findings, silent_after_s)
 
 
-def _soft(rig: Rig, run: Run, pids: dict[str, int]) -> Verdict:
+def _soft(rig: Rig, run: Run, pids: dict[str, int], witnesses: Witnesses) -> Verdict:
     rig.longest_gap_s = 0.0
+    witnesses.withheld_s()
     with _fault(rig, run, pids):
         rig.run(SOFT_FAULT_S)
         told = rig.client.status()["soft_faults"]
     rig.run(0.5)
-    status, findings = rig.client.status(), []
+    status, findings, stalled = rig.client.status(), [], False
     if status["state"] != "holding" or not (rig.world.grip and rig.world.grip.lifted):
         kind = "note: load stopped the hand" if run.mode == "load" else "a soft fault dropped the object"
-        if status["cause"] in LATENESS and rig.longest_gap_s > RIG_STALL_S:
-            kind = "note: the emulators stalled, which stopped the hand"
-        findings.append(f"{kind}: {status['cause']}; they stood still for {rig.longest_gap_s * 1000:.0f} ms")
+        core_s, still_s = witnesses.withheld_s(), rig.longest_gap_s
+        stalled = status["cause"] in LATENESS and (core_s > WITHHELD_S or still_s > STALL_S)
+        stalls = f"{core_s * 1000:.0f} ms of a core withheld, emulators still for {still_s * 1000:.0f} ms"
+        findings.append(f"{kind}: {status['cause']}; {stalls}")
     if run.mode == "full disk" and "recorder_gap" not in told:
         findings.append("the gap in the log was not reported")
-    return Verdict(findings)
+    return Verdict(findings, stalled=stalled)
 
 
 @contextmanager
