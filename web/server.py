@@ -59,9 +59,12 @@ class _Server(wsgi.Server):
     max_request_header_size = MAX_HEADER_BYTES
 
 
-def listening(application: Callable[..., Any], site: Site) -> wsgi.Server:
+def listening(
+    application: Callable[..., Any], site: Site, threads: int = THREADS, shares_port: bool = False
+) -> wsgi.Server:
     """A server that has its port. Call `serve` on it, and `stop` from another thread or afterwards."""
-    server = _Server((site.host, site.port), application, THREADS, "cograsp", request_queue_size=128)
+    address = site.host, site.port
+    server = _Server(address, application, threads, "cograsp", request_queue_size=128, reuse_port=shares_port)
     if site.tls_folder:
         try:
             server.ssl_adapter = _Tls(str(site.tls_folder / CERTIFICATE), str(site.tls_folder / KEY))
