@@ -4,17 +4,11 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
+from ..web.clinical import FINE, SKIN, SORE, UNWELL
 from .models import Plan, Training
 
 LEAST_PCT = 5
 BREAK_DAYS = 7  # each such stretch without training takes a step back
-FINE, SORE, SKIN, UNWELL = "fine", "sore", "skin", "unwell"
-FEELINGS = {
-    FINE: "Comfortable",
-    SORE: "Uncomfortable, or very tired",
-    SKIN: "Redness that lasts, or a mark on the skin",
-    UNWELL: "Headache, sweating or flushing",
-}
 
 
 class Dose(NamedTuple):

@@ -34,6 +34,13 @@ FES_RESPONSES = {"good": "Good", "weak": "Weak", "denervated": "Denervated"}
 DECISIONS = {"included": "Include", "deferred": "Decide later", "excluded": "Exclude"}
 DECIDED = {"included": "Included", "deferred": "Decision deferred", "excluded": "Excluded"}
 YES_NO = {"no": "No", "yes": "Yes"}
+FINE, SORE, SKIN, UNWELL = "fine", "sore", "skin", "unwell"
+FEELINGS = {
+    FINE: "Comfortable",
+    SORE: "Uncomfortable, or very tired",
+    SKIN: "Redness that lasts, or a mark on the skin",
+    UNWELL: "Headache, sweating or flushing",
+}
 
 
 class Movement(NamedTuple):

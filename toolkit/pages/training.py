@@ -12,6 +12,7 @@ from django.utils import timezone
 from ...config.errors import InputError
 from ...web import clinical
 from ...web.charts import chart
+from ...web.clinical import FEELINGS, UNWELL
 from ...web.fields import Count, Form, Note, Number, OneOf, SomeOf
 from ..activities.muscle_test import muscles_of
 from ..activities.strengthening import Strengthening, check_plan
@@ -19,7 +20,7 @@ from ..eeg import analyses
 from ..eeg.paradigms import MOST_TRIALS
 from ..models import Analysis, Assessment, EegRun, Person, Plan, Training
 from ..profiles import last_used_by
-from ..progression import FEELINGS, LEAST_PCT, UNWELL, Dose, dose_for, to_review
+from ..progression import LEAST_PCT, Dose, dose_for, to_review
 from ..words import spoken
 from .base import author, begin, check_may_stimulate, posted, saved, show, sitting_here, unit_of
 from .bci import begin_run
