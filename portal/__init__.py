@@ -1,0 +1,1 @@
+"""The study portal: registration, matchmaking, the path through the study and the data service."""

@@ -1,0 +1,17 @@
+"""The audit trail. An entry comes before what is shown, and in one transaction with what is changed."""
+
+from collections.abc import Iterable
+
+from .models import Audit, Person
+
+REGISTRANT, PORTAL, COMMAND_LINE = "The registrant", "The portal", "The command line"
+
+
+def note(by: object, action: str, person: Person | None = None, detail: str = "") -> None:
+    """`detail` must hold nothing that was typed about the person."""
+    Audit.objects.create(by=str(by), action=action, number=person.number if person else "", detail=detail)
+
+
+def note_each(by: object, action: str, numbers: Iterable[str], detail: str = "") -> None:
+    entries = [Audit(by=str(by), action=action, number=number, detail=detail) for number in numbers]
+    Audit.objects.bulk_create(entries, batch_size=1000)

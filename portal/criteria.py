@@ -1,0 +1,103 @@
+"""How a person fits the study's criteria. Each is a query, so that a filter and a reason cannot differ."""
+
+import calendar
+from datetime import date
+from typing import Any, NamedTuple
+
+from django.db.models import Case, Q, QuerySet, Value, When
+from django.utils import timezone
+
+from ..web import clinical
+from .models import Person, Study
+
+_NEVER = Q(pk__in=[])
+
+
+class Criterion(NamedTuple):
+    name: str
+    told: str
+    fails: Q
+    unknown: Q = _NEVER
+
+
+class Reason(NamedTuple):
+    verdict: str  # a key of FITS
+    criterion: str
+    found: str
+
+
+def months_ago(months: int) -> date:
+    today = timezone.localdate()
+    year, month = divmod(today.year * 12 + today.month - 1 - months, 12)
+    return date(year, month + 1, min(today.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def aged(least: int | None, most: int | None) -> Q:
+    old_enough = Q(born__lte=months_ago(12 * least)) if least is not None else Q()
+    return old_enough & (Q(born__gt=months_ago(12 * (most + 1))) if most is not None else Q())
+
+
+def criteria_of(study: Study) -> list[Criterion]:
+    levels = ", ".join(clinical.LEVELS[level] for level in study.levels)
+    every = [
+        Criterion("level", f"Level {levels}", ~Q(level__in=[*study.levels, ""]), Q(level="")),
+        Criterion("ais", f"AIS grade {', '.join(study.grades)}", ~Q(ais__in=[*study.grades, ""]), Q(ais="")),
+        Criterion(
+            "age", f"Aged {study.least_age} to {study.most_age}", ~aged(study.least_age, study.most_age)
+        ),
+        Criterion(
+            "injured",
+            f"At least {study.least_months} months since the injury",
+            Q(injured__gt=months_ago(study.least_months)),
+        ),
+        Criterion("barred", "Nothing rules out stimulation", Q(barred="yes"), Q(barred="")),
+    ]
+    arm = Criterion("arm", "Can lift the arm and bend the elbow", Q(arm="no"), Q(arm=""))
+    return [*every, arm] if study.needs_arm else every
+
+
+def fitting(criteria: list[Criterion], fit: str) -> Q:
+    fails = Q(*(each.fails for each in criteria), _connector=Q.OR)
+    unknown = Q(*(each.unknown for each in criteria), _connector=Q.OR)
+    return {"no": fails, "unknown": unknown & ~fails, "yes": ~unknown & ~fails}[fit]
+
+
+class Match(NamedTuple):
+    person: Person
+    fit: str
+    reasons: list[Reason]
+
+
+def matches(people: "QuerySet[Person]", criteria: list[Criterion]) -> list[Match]:
+    verdicts: dict[str, Any] = {
+        f"fits_{each.name}": Case(
+            When(each.fails, Value("no")), When(each.unknown, Value("unknown")), default=Value("yes")
+        )
+        for each in criteria
+    }
+    found = []
+    for person in people.annotate(**verdicts).select_related("expert"):
+        facts = _facts(person)
+        reasons = [Reason(getattr(person, f"fits_{c.name}"), c.told, facts[c.name]) for c in criteria]
+        given = {reason.verdict for reason in reasons}
+        found.append(Match(person, next(fit for fit in ("no", "unknown", "yes") if fit in given), reasons))
+    return found
+
+
+def conditions_of(person: Person, rules_out: bool) -> list[str]:
+    return clinical.conditions_present(dict.fromkeys(person.conditions.split(","), "yes"), rules_out)
+
+
+def _facts(person: Person) -> dict[str, str]:
+    today, injured = timezone.localdate(), person.injured
+    months = (today.year - injured.year) * 12 + today.month - injured.month - (today.day < injured.day)
+    since = f"{months // 12} years" if months >= 24 else f"{months} month{'s' * (months != 1)}"
+    return {
+        "level": f"Level {clinical.LEVELS.get(person.level, 'not known')}",
+        "ais": f"AIS grade {person.ais or 'not known'}",
+        "age": f"Aged {person.age}",
+        "injured": f"Injured {since} ago",
+        "barred": "; ".join(conditions_of(person, rules_out=True))
+        or ("No contraindication" if person.barred else "Not sure of a contraindication"),
+        "arm": {"yes": "Can place the hand", "no": "Cannot place the hand", "": "Weak arm"}[person.arm],
+    }

@@ -1,0 +1,151 @@
+"""Records that are plainly made up, so that every page has something to show."""
+
+import secrets
+from datetime import datetime, time, timedelta
+from random import Random
+from typing import Any
+
+import msgspec
+from django.contrib.auth.hashers import make_password
+from django.db import transaction
+from django.utils import timezone
+
+from ..web import clinical, delivery
+from . import path, people, team, words
+from .models import Account, Mail, Person, Registration, Result, Study, Unit, digest_of
+
+BY, PEOPLE = "The demo", 36
+ACCOUNTS = {
+    "decider@demo.invalid": ("Synthetic decision maker", words.DECIDER),
+    "expert@demo.invalid": ("Synthetic expert A", words.EXPERT),
+    "expert-b@demo.invalid": ("Synthetic expert B", words.EXPERT),
+    "analyst@demo.invalid": ("Synthetic analyst", words.ANALYST),
+}
+_COURSE = (words.INCLUDED, words.TRAINING, words.DELIVERED)
+
+
+def new_password() -> str:
+    """For the demo's accounts, and another at each start."""
+    password = secrets.token_urlsafe(12)
+    Account.objects.filter(email__in=ACCOUNTS).update(password=make_password(password))
+    return password
+
+
+def answers_for(number: int, random: Random) -> dict[str, Any]:
+    year = timezone.localdate().year
+    able = random.choices(("yes", "partly", "no"), (12, 2, 1), k=2)
+    return {
+        "filler": "self",
+        "name": f"Synthetic person {number}",
+        "born": f"{year - random.randint(22, 78)}-01-01",
+        "email": f"person-{number}@demo.invalid",
+        "town": "Nowhere",
+        "injured": str(year - random.randint(1, 15)),
+        "level": random.choices([*clinical.LEVELS, "unsure"], (1, 1, 4, 12, 14, 10, 4, 1, 1, 1, 2))[0],
+        "ais": random.choices([*clinical.AIS_GRADES, "unsure"], (12, 8, 5, 3, 0, 2))[0],
+        "side": "right",
+        "shrug": "yes",
+        "lift": able[0],
+        "elbow": able[1],
+        "wrist": "partly",
+        "fingers": "no",
+        **{
+            key: random.choices(("no", "yes", "unsure"), (60, 1 if each.rules_out else 12, 1))[0]
+            for key, each in clinical.CONDITIONS.items()
+        },
+        "priorities": random.sample(list(words.PRIORITIES), 3),
+        "wishes": "This record is made up.",
+    }
+
+
+@transaction.atomic
+def fill() -> None:
+    Study.objects.update(name="Synthetic study", contact="Nobody reads what is entered here.")
+    decider, *experts, _ = (team.new_account(email, *each, BY) for email, each in ACCOUNTS.items())
+    units = [team.new_unit(f"Synthetic unit {n}", expert, BY)[0] for n, expert in enumerate(experts, 1)]
+    random, today = Random(0), timezone.localdate()
+    for number in range(1, PEOPLE + 1):
+        answers, unit = answers_for(number, random), units[number % 2]
+        if number <= 10:  # those who go on to train
+            answers |= dict.fromkeys(clinical.CONDITIONS, "no") | {"level": "C5", "ais": "B"}
+            answers |= {"lift": "yes", "elbow": "yes", "born": f"{today.year - 20 - 4 * number}-01-01"}
+        consent = {"at": timezone.now().isoformat(), "filler": "self", "words": ["Made up for the demo."]}
+        key_digest = digest_of(secrets.token_hex())
+        person = people.register(Registration(key_digest=key_digest, answers=answers, consent=consent))
+        ago = 110 - 3 * number
+        Person.objects.filter(pk=person.pk).update(registered_on=today - timedelta(ago))
+        if number <= 18:
+            visit = today + timedelta(number - 12 if number > 14 else 7 - ago)
+            at = timezone.make_aware(datetime.combine(visit, time(10)))
+            person = path.assign(person, unit.expert, at, "Nowhere", decider)
+            if visit < today:
+                _deliver(person, unit, _screening(at, answers, random))
+        if number <= 10:
+            for status in _COURSE[: 3 if number <= 2 else 2 if number <= 9 else 1]:
+                path.move(person, status, decider)
+            Person.objects.filter(pk=person.pk).update(included_on=today + timedelta(10 - ago))
+            _deliver(person, unit, _training(ago - 14 if number <= 9 else 0, random, number == 4))
+        elif number in (11, 12, 19):
+            path.move(
+                person, words.EXCLUDED, decider, exclusion="denervation" if number < 19 else "unreachable"
+            )
+        elif number == 20:
+            path.move(person, words.WITHDRAWN, decider)
+    Mail.objects.all().delete()
+
+
+def _screening(at: datetime, answers: dict[str, Any], random: Random) -> list[delivery.Result]:
+    dated = at.date(), at.timestamp()
+    grades = zip(clinical.KEY_MUSCLES, "42000", strict=True)
+    return [
+        delivery.Clinical(
+            *dated,
+            level="C5",
+            ais="B",
+            side="right",
+            grades={f"{muscle}_{side}": grade for muscle, grade in grades for side in clinical.SIDES},
+            motion_deg={"wrist_extension": random.randint(40, 70), "supination": random.randint(40, 80)},
+            conditions={key: answers[key] == "yes" for key in clinical.CONDITIONS},
+        ),
+        delivery.Fes(
+            *dated,
+            {
+                name: delivery.MuscleResponse("good", random.randint(7, 11), 21)
+                for name in delivery.MUSCLES[:6]
+            },
+        ),
+        delivery.BciReport(*dated, True, random.randint(30, 60), random.randint(15, 35) / 10),
+        delivery.Advice(*dated, "included"),
+    ]
+
+
+def _training(days: int, random: Random, ends_sore: bool) -> list[delivery.Result]:
+    results, pace = list[delivery.Result](), random.uniform(0.4, 0.8)
+    for ago in range(days, 0, -1):
+        at, done = timezone.now() - timedelta(ago), days - ago
+        dated = timezone.localdate(at), at.timestamp()
+        if ago == 1 or random.random() < 0.65:
+            level = min(25 + 5 * int(done * pace / 5), 85)
+            feeling = clinical.SKIN if ends_sore and ago == 1 else clinical.FINE
+            results.append(delivery.Strengthening(*dated, level, 12, 12, None, feeling))
+        if ago % 4 == 0:
+            hits = round(7 + done * pace / 9 + random.uniform(-2, 2))
+            results.append(delivery.Practice(*dated, 20, hits, random.randint(2, 6), 90))
+    return results
+
+
+def _deliver(person: Person, unit: Unit, results: list[delivery.Result]) -> None:
+    bodies = [(each, msgspec.json.decode(msgspec.json.encode(each))) for each in results]
+    Result.objects.bulk_create(
+        Result(
+            person=person,
+            unit=unit,
+            key=secrets.token_hex(32),
+            kind=b["kind"],
+            day=r.day,
+            at_s=r.at_s,
+            body=b,
+        )
+        for r, b in bodies
+    )
+    people.refresh(person)

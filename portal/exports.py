@@ -1,0 +1,187 @@
+"""What leaves the portal as files: pseudonymised tables, the audit trail, and all of one person's data."""
+
+import csv
+import io
+import json
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from django.core.serializers.json import DjangoJSONEncoder
+from django.db.models import QuerySet
+
+from ..web import clinical
+from ..web.delivery import MUSCLES
+from . import people, uploads
+from .models import Audit, Offer, Person, Registration, Result, Upload
+from .words import PRIORITIES, WITHDRAWN
+
+FORMAT_VERSION = 1  # of a person's export
+BLOCK_BYTES = 256 * 1024
+Row = Iterable[Any]
+
+
+def as_csv(rows: Iterable[Row]) -> Iterator[bytes]:
+    """The mark makes Excel read UTF-8, and the apostrophe keeps it from running text as a formula."""
+    text = io.StringIO()
+    text.write("\ufeff")
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        writer.writerow(f"'{cell}" if _could_run(cell) else cell for cell in row)
+        if text.tell() > BLOCK_BYTES:
+            yield _drained(text).encode()
+    yield _drained(text).encode()
+
+
+def _could_run(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@＝＋－＠"))
+
+
+def _drained(buffer: Any) -> Any:
+    content = buffer.getvalue()
+    buffer.seek(0)
+    buffer.truncate()
+    return content
+
+
+def exported_people() -> "QuerySet[Person]":
+    return Person.objects.filter(study_id__isnull=False).exclude(status=WITHDRAWN).order_by("study_id")
+
+
+def _years(since: date, until: date) -> int:
+    return until.year - since.year - ((until.month, until.day) < (since.month, since.day))
+
+
+def _people() -> Iterator[Row]:
+    yield (
+        *("study_id", "status", "exclusion", "age_band", "years_since_injury", "level", "ais"),
+        *clinical.CONDITIONS,
+        *(f"priority_{key}" for key in PRIORITIES),
+    )
+    sent = Registration.objects.filter(person__in=exported_people()).order_by("person__study_id")
+    for registration in sent.select_related("person").iterator():
+        person = registration.person
+        assert person
+        assert person.included_on
+        decade = _years(person.born, person.included_on) // 10 * 10
+        yield (
+            *(person.study_id, person.status, person.exclusion, f"{decade} to {decade + 9}"),
+            *(_years(person.injured, person.included_on), person.level, person.ais),
+            *(int(f",{key}," in person.conditions) for key in clinical.CONDITIONS),
+            *(int(key in registration.answers.get("priorities", ())) for key in PRIORITIES),
+        )
+
+
+def _results(kind: str, columns: dict[str, tuple[str, ...]]) -> Callable[[], Iterator[Row]]:
+    """`columns` has the path of each in a result's body. A date could tell who it is, so days count."""
+
+    def cell(body: Any, path: tuple[str, ...]) -> Any:
+        for key in path:
+            body = (body or {}).get(key)
+        return int(body) if isinstance(body, bool) else body
+
+    def rows() -> Iterator[Row]:
+        yield "study_id", "days_since_inclusion", *columns
+        results = Result.objects.filter(person__in=exported_people(), kind=kind)
+        chosen = results.order_by("person__study_id", "at_s", "pk")
+        for study_id, included_on, day, body in chosen.values_list(
+            "person__study_id", "person__included_on", "day", "body"
+        ).iterator():
+            yield study_id, (day - included_on).days, *(cell(body, path) for path in columns.values())
+
+    return rows
+
+
+def _plain(*names: str) -> dict[str, tuple[str, ...]]:
+    return {name: (name,) for name in names}
+
+
+_CLINICAL = {
+    **_plain("level", "ais", "side"),
+    **{f"{m}_{s}": ("grades", f"{m}_{s}") for s in clinical.SIDES for m in clinical.KEY_MUSCLES},
+    **{f"{key}_deg": ("motion_deg", key) for key in clinical.MOVEMENTS},
+    **{key: ("conditions", key) for key in clinical.CONDITIONS},
+}
+_FES = {
+    f"{m}_{part}": ("muscles", m, part)
+    for m in MUSCLES
+    for part in ("response", "threshold_ma", "comfort_ma")
+}
+_STRENGTHENING = _plain("level_pct", "contractions", "planned", "peak_force_n", "feeling")
+TABLES: dict[str, tuple[str, Callable[[], Iterator[Row]]]] = {
+    "people": ("People", _people),
+    "clinical": ("Clinical screenings", _results("clinical", _CLINICAL)),
+    "fes": ("FES screenings", _results("fes", _FES)),
+    "bci": ("BCI screenings", _results("bci", _plain("usable", "caught_pct", "false_per_min"))),
+    "strengthening": ("Strengthening", _results("strengthening", _STRENGTHENING)),
+    "practice": (
+        "BCI practice",
+        _results("practice", _plain("attempts", "hits", "false_detections", "rest_s")),
+    ),
+}
+
+
+def audit_rows(entries: "QuerySet[Audit]") -> Iterator[Row]:
+    yield "at", "by", "action", "screening_number", "detail"
+    for entry in entries.order_by("pk").iterator():
+        yield entry.at.isoformat(timespec="seconds"), entry.by, entry.action, entry.number, entry.detail
+
+
+def everything_about(person: Person) -> Iterator[bytes]:
+    """A ZIP file of record.json and every file that arrived whole."""
+    files = [each for each in Upload.objects.filter(person=person).select_related("person") if each.is_whole]
+    registration = Registration.objects.get(person=person)
+    own = (
+        "number",
+        "study_id",
+        "name",
+        "status",
+        "exclusion",
+        "registered_on",
+        "included_on",
+        "screening_at",
+    )
+    record = {
+        "format_version": FORMAT_VERSION,
+        **{name: getattr(person, name) for name in own},
+        "expert": person.expert and person.expert.name,
+        "registration": registration.answers,
+        "consent": registration.consent,
+        "path": list(people.steps_of(person).values("at", "by", "status", "told", "note", "place")),
+        "results": list(Result.objects.filter(person=person).order_by("at_s").values_list("body", flat=True)),
+        "files": [
+            {"name": uploads.file_of(each).name, "kind": each.kind, "at": each.at, "sha256": each.sha256}
+            for each in files
+        ],
+        "profiles": list(Offer.objects.filter(person=person).values("at", "state", "told", "offered")),
+        "audit": list(Audit.objects.filter(number=person.number).order_by("pk").values("at", "by", "action")),
+    }
+    text = json.dumps(record, cls=DjangoJSONEncoder, ensure_ascii=False, indent=1)
+    paths = [path for each in files if (path := uploads.file_of(each)).exists()]
+    return _zipped([("record.json", [text.encode()]), *((f"files/{p.name}", blocks_of(p)) for p in paths)])
+
+
+def blocks_of(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(BLOCK_BYTES):
+            yield block
+
+
+class _Unseekable(io.BytesIO):
+    """ZipFile then writes straight on, so what it has written can be sent and forgotten."""
+
+    def tell(self) -> int:
+        raise OSError
+
+
+def _zipped(members: Iterable[tuple[str, Iterable[bytes]]]) -> Iterator[bytes]:
+    buffer = _Unseekable()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, blocks in members:
+            with archive.open(name, "w") as member:
+                for block in blocks:
+                    member.write(block)
+                    yield _drained(buffer)
+    yield _drained(buffer)

@@ -1,0 +1,82 @@
+"""A person's record: making it from a registration, and keeping its columns true to what is known."""
+
+from typing import Any
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.http import Http404
+from django.utils import timezone
+
+from ..web import clinical
+from ..web.delivery import SCREENING_NUMBER, new_code
+from . import audit, erasure, questions
+from .fields import folded
+from .models import Person, Registration, Result, Step
+from .words import REGISTERED
+
+
+def unused_code(kind: str) -> str:
+    """Not an erased person's either, since a unit may still deliver under that."""
+    column = "number" if kind == SCREENING_NUMBER else "study_id"
+    while True:
+        code = new_code(kind)
+        if not Person.objects.filter(**{column: code}).exists() and code not in erasure.erased():
+            return code
+
+
+def locked(person: Person) -> Person:
+    """As it is now, and held until the transaction ends. Every change to a person's data begins here."""
+    found = Person.objects.select_for_update().filter(pk=person.pk).first()
+    if found is None:
+        raise Http404
+    return found
+
+
+def steps_of(person: Person) -> "QuerySet[Step]":
+    return Step.objects.filter(person=person).order_by("pk")
+
+
+def latest(person: Person, kind: str) -> Result | None:
+    return Result.objects.filter(person=person, kind=kind).order_by("at_s", "pk").last()
+
+
+def columns(answers: questions.Answers, screened: questions.Answers) -> dict[str, Any]:
+    """From checked answers. What a clinical screening found outranks what the person said."""
+    said = {key: answers.get(key) for key in clinical.CONDITIONS}
+    said |= {key: "yes" if found else "no" for key, found in screened.get("conditions", {}).items()}
+    barring = {said[key] for key, condition in clinical.CONDITIONS.items() if condition.rules_out}
+    arm = {answers.get("lift"), answers.get("elbow")}
+    level, ais = (screened.get(key) or answers.get(key) for key in ("level", "ais"))
+    return {
+        "name": answers["name"],
+        "search": folded(answers["name"]),
+        "born": answers["born"],
+        "level": level if level in clinical.LEVELS else "",
+        "ais": ais if ais in clinical.AIS_GRADES else "",
+        "arm": "no" if "no" in arm else "yes" if arm == {"yes"} else "",
+        "conditions": "".join(f",{key}" for key, answer in said.items() if answer == "yes") + ",",
+        "barred": "yes" if "yes" in barring else "no" if barring == {"no"} else "",
+    }
+
+
+def refresh(person: Person, injured_anew: bool = False) -> None:
+    """A rough date of injury is read only once, or "this year" would move on with the calendar."""
+    answers = questions.cleaned(Registration.objects.get(person=person).answers)
+    screening = latest(person, "clinical")
+    changed = columns(answers, screening.body if screening else {})
+    if injured_anew:
+        changed["injured"] = answers["injured"]
+    Person.objects.filter(pk=person.pk).update(**changed)
+
+
+@transaction.atomic
+def register(registration: Registration) -> Person:
+    answers = questions.cleaned(registration.answers)
+    person = Person.objects.create(
+        number=unused_code(SCREENING_NUMBER), injured=answers["injured"], **columns(answers, {})
+    )
+    registration.person, registration.saved_at = person, timezone.now()
+    registration.save()
+    Step.objects.create(person=person, by=audit.REGISTRANT, status=REGISTERED, told="Registered")
+    audit.note(audit.REGISTRANT, "registered", person)
+    return person
