@@ -1,0 +1,103 @@
+"""The process that delivers, apart from the toolkit's, so that no stop or heartbeat ever waits for it.
+
+It ends when its standard input closes, however the toolkit ends, and when there is no link.
+"""
+
+import fcntl
+import logging
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from django.conf import settings
+from django.db import DatabaseError, connection
+
+from ...controller.runtime import Runtime
+from ...web.server import Site
+from ..folder import open_records
+
+LOOK_S, FIRST_RETRY_S, ROUND_S = 1.0, 2.0, 60.0
+_log = logging.getLogger(__package__)
+
+
+@contextmanager
+def delivering(folder: Path, runtime: Runtime) -> Iterator[None]:
+    """For the toolkit's process: it keeps a courier running while the unit is connected to a portal."""
+    from .models import Link
+
+    command = [sys.executable, "-P", "-m", __name__, folder, runtime.folder, *["demo"] * settings.DEMO]
+    ending = threading.Event()
+
+    def keep() -> None:
+        while not ending.wait(LOOK_S):
+            with suppress(DatabaseError, OSError):
+                if Link.objects.exists():
+                    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+                        with suppress(OSError):
+                            os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+                        while process.poll() is None and not ending.wait(LOOK_S):
+                            pass
+                        process.kill()
+        connection.close()
+
+    keeper = threading.Thread(target=keep, daemon=True)
+    keeper.start()
+    try:
+        yield
+    finally:
+        ending.set()
+        keeper.join()
+
+
+def _work(folder: Path, runtime: Runtime) -> None:
+    from .models import Link
+    from .outbox import Outbox
+    from .rounds import deliver
+
+    outbox, seen, asked = Outbox(folder, runtime), None, None
+    due_s, retry_s, has_files = 0.0, FIRST_RETRY_S, False
+    while link := Link.objects.first():
+        try:
+            with connection.cursor() as cursor:  # it changes when another process writes
+                version = cursor.execute("PRAGMA data_version").fetchone()  # pyright: ignore
+            is_due = time.monotonic() >= due_s or asked != link.asked_at
+            if is_due or has_files or version != seen:
+                if asked != link.asked_at:
+                    outbox.look_at_logs_again()
+                seen, asked = version, link.asked_at
+                is_new = outbox.gather_results()
+                if is_due or (is_new and not link.problem):
+                    reached = deliver(link, outbox)
+                    due_s = time.monotonic() + (ROUND_S if reached else retry_s)
+                    retry_s = FIRST_RETRY_S if reached else min(2 * retry_s, ROUND_S)
+                if (has_files := outbox.gather_a_file()) and retry_s == FIRST_RETRY_S:
+                    due_s = 0.0
+        except Exception as error:
+            _log.exception("A delivery failed, and will be tried again.")
+            due_s, has_files = time.monotonic() + ROUND_S, False
+            with suppress(DatabaseError):
+                Link.objects.update(
+                    problem=f"The unit could not deliver ({type(error).__name__}). Its disk may be full."
+                )
+        if not has_files:
+            time.sleep(LOOK_S)
+
+
+def _end_with_the_toolkit() -> None:
+    os.read(0, 1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_the_toolkit, daemon=True).start()
+    records = Path(sys.argv[1])
+    fcntl.flock(os.open(records / "courier.lock", os.O_CREAT | os.O_RDWR, 0o600), fcntl.LOCK_EX)
+    open_records(records, Site("", 0, ()), demo="demo" in sys.argv[3:])
+    _work(records, Runtime(Path(sys.argv[2])))

@@ -1,0 +1,57 @@
+"""The link to a portal, and the outbox. A change here needs a migration, which a test asks for."""
+
+from django.db import models
+from django.utils import timezone
+
+from ..models import Person
+
+
+class Link(models.Model):
+    """There is one at most."""
+
+    address = models.CharField(max_length=300)
+    token = models.CharField(max_length=100)
+    certificate = models.TextField(blank=True)  # to trust in place of the public authorities
+    asked_at = models.DateTimeField(default=timezone.now)  # when an expert last asked for a delivery
+    epoch = models.CharField(max_length=64, blank=True)
+    reached_at = models.DateTimeField(null=True)
+    problem = models.TextField(blank=True)
+
+
+class LogPlace(models.Model):
+    """A folder or a file into which the daemon has been seen to record."""
+
+    path = models.TextField(unique=True)
+
+
+class Enrolment(models.Model):
+    """What the portal last said of a person."""
+
+    person = models.OneToOneField(Person, models.CASCADE)
+    code = models.CharField(max_length=11)
+    status = models.CharField(max_length=40, blank=True)
+    takes = models.CharField(max_length=20, default="screening")
+    problem = models.TextField(blank=True)
+
+
+class Parcel(models.Model):
+    """A result, or the announcement of a file. It stays after delivery, so that nothing is made twice."""
+
+    person = models.ForeignKey(Person, models.CASCADE)
+    key = models.CharField(max_length=64, unique=True)
+    kind = models.CharField(max_length=20)
+    body = models.JSONField(null=True)  # null if it is held back
+    is_sent = models.BooleanField(default=False)
+    problem = models.TextField(blank=True)
+
+
+class Offer(models.Model):
+    WAITING, ACCEPTED, DECLINED, REFUSED = "waiting", "accepted", "declined", "refused"
+
+    person = models.ForeignKey(Person, models.CASCADE)
+    key = models.CharField(max_length=64, unique=True)
+    at = models.DateTimeField(default=timezone.now)
+    offered = models.JSONField()
+    state = models.CharField(max_length=20)
+    told = models.TextField(blank=True)  # why it was refused, or who decided
+    is_reported = models.BooleanField(default=False)

@@ -1,0 +1,126 @@
+"""Copies of logs and recordings without what somebody typed, which could be a name."""
+
+import hashlib
+import hmac
+import json
+import re
+import shutil
+import unicodedata
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from ...config.errors import InputError
+from ...config.profile import Profile, load_profile, shipped_profiles
+from ...controller.faults import FAULTS
+from ...controller.messages import Action, GateReport, Intent, Stop
+from ...controller.recording.plan import LogPlan
+from ...controller.recording.reader import Log
+from ...controller.recording.writer import LogWriter
+from ...controller.topics import encode
+
+TOPICS_SENT = ("cue", "stop", "intent", "action", "gate")  # what `learn` reads, and the stimulation
+
+
+def alias_of(thing: str, salt: str) -> str:
+    """The same on every day, so that logs agree."""
+    if thing in _shipped_words():
+        return thing
+    return f"object_{hmac.digest(salt.encode(), thing.encode(), 'sha256').hex()[:10]}"
+
+
+def nameless(profile: Profile, salt: str) -> Profile:
+    """Without its name, its devices' paths and streams, its objects' names and their tags."""
+    document = profile.document() | {"name": "unnamed", "devices": {}}
+    document["objects"] = {
+        alias_of(name, salt): thing | {"tag": f"eddystone:{0:020}:{number:012}"}
+        for number, (name, thing) in enumerate(document["objects"].items())
+    }
+    for event in document["events"].values():
+        if event.get("object"):
+            event["object"] = alias_of(event["object"], salt)
+    return Profile.model_validate_json(json.dumps(document))
+
+
+def basis_of(profile: Profile, salt: str) -> str:
+    """It stands for all that `learn` starts from, so a refit of the sleeve leaves it as it is."""
+    document = nameless(profile, salt).document()
+    parts = [document[section] for section in ("sensors", "events", "network", "machine")]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def copy_log(log: Log, target: Path, person_name: str, salt: str) -> None:
+    """`target` is new. Raises InputError."""
+    profile = nameless(log.profile, salt)
+    _check_for(person_name, profile)
+    aliases = {name: alias_of(name, salt) for name in log.profile.objects}
+    plan = LogPlan(str(target), 2**62, False, log.epoch_s, log.run, log.simulated)
+    with closing(LogWriter(plan, profile)) as writer:
+        for message in log.messages(TOPICS_SENT):
+            # With its clock at a stand, the writer makes one file, and the same one each time.
+            writer.write(0.0, encode(replace(message, body=_without_text(message.body, aliases), invalid="")))
+    if writer.status.error:
+        raise OSError(writer.status.error)
+    if not target.exists():
+        raise InputError("It holds nothing of the hand's use.")
+
+
+def copy_recording(header: Path, target: Path) -> None:
+    """A ZIP file of its three parts, without the header's comment."""
+    with zipfile.ZipFile(target, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(header.name), header.read_bytes().partition(b"[Comment]")[0])
+        for path in (header.with_suffix(".vmrk"), header.with_suffix(".eeg")):
+            with path.open("rb") as source, archive.open(zipfile.ZipInfo(path.name), "w") as member:
+                shutil.copyfileobj(source, member)
+
+
+def _without_text(body: Any, aliases: dict[str, str]) -> Any:
+    if isinstance(body, Intent | Action):
+        faults = tuple(each for each in body.context.soft_faults if each in FAULTS)
+        context = replace(body.context, object=aliases.get(body.context.object or ""), soft_faults=faults)
+        body = replace(body, context=context)
+    if isinstance(body, Action):
+        return replace(body, object=aliases.get(body.object or ""))
+    if isinstance(body, Stop | GateReport):
+        body = replace(body, detail="", cause=body.cause if body.cause in FAULTS else "")
+    return replace(body, waiting_for="") if isinstance(body, GateReport) else body
+
+
+def _check_for(name: str, profile: Profile) -> None:
+    """The names of events, states and grasps must stay, since the log's messages use them."""
+    parts = _words(name)
+    for text in set(_texts(profile.document())) - _shipped_words():
+        own = [] if re.fullmatch(r"object_[0-9a-f]{10}|eddystone:\d+:\d+|unnamed", text) else _words(text)
+        for word in set(own) - _shipped_parts():
+            if any(part == word or (len(part) > 2 and part in word) for part in parts):
+                raise InputError(f"Its profile has “{text}”, which looks like their name. Rename that.")
+
+
+def _words(text: str) -> list[str]:
+    letters = (
+        char for char in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(char)
+    )
+    return re.findall(r"[^\W\d_]{2,}", "".join(letters))
+
+
+def _texts(node: Any) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict | list):
+        for child in [*node, *node.values()] if isinstance(node, dict) else node:
+            yield from _texts(child)
+
+
+@cache
+def _shipped_words() -> frozenset[str]:
+    return frozenset(text for name in shipped_profiles() for text in _texts(load_profile(name).document()))
+
+
+@cache
+def _shipped_parts() -> frozenset[str]:
+    return frozenset(word for text in _shipped_words() for word in _words(text))

@@ -1,0 +1,202 @@
+"""Filling the outbox from the toolkit's records and the daemon's logs. It needs no network."""
+
+import hashlib
+import os
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import msgspec
+from django.conf import settings
+from django.db import transaction
+from mcap.writer import MCAP0_MAGIC
+
+from ...config.errors import InputError
+from ...config.profile import parse_profile
+from ...controller.process import Launch
+from ...controller.recording.plan import LogPlan, parts_of
+from ...controller.recording.reader import Log
+from ...controller.runtime import Runtime
+from ...web.delivery import MAX_FILE_BYTES, STUDY_ID, Announcement, Result, code_in
+from ..eeg.recordings import header_of
+from ..models import EegRun, Person, ProfileVersion
+from ..profiles import same_settings
+from . import nameless
+from .models import Enrolment, LogPlace, Offer, Parcel
+from .results import key_of, key_of_entry, results_of
+
+MAX_WAITING_BYTES, KEPT_FREE_BYTES = 2_000_000_000, 500_000_000
+QUIET_S = 300  # a log that was cut short has no end mark, and counts as finished after this long
+
+
+class Outbox:
+    def __init__(self, folder: Path, runtime: Runtime) -> None:
+        self._records, self._runtime, self.folder = folder, runtime, folder / "outbox"
+        self._passed: set[tuple[Path, int]] = set()  # logs that need no second look, with their sizes
+        self.folder.mkdir(exist_ok=True)
+
+    def gather_results(self) -> bool:
+        """Whether there is anything new."""
+        is_new = self._enrol()
+        for enrolment in Enrolment.objects.exclude(takes="nothing").select_related("person"):
+            person = enrolment.person
+            held = dict(Parcel.objects.filter(person=person).values_list("key", "body"))
+            for key, result in results_of(person):
+                # Checked as the portal checks it, so that what is not in the vocabulary never leaves.
+                try:
+                    checked = msgspec.json.decode(msgspec.json.encode(result), type=Result)
+                    body, problem = msgspec.json.decode(msgspec.json.encode(checked)), ""
+                except msgspec.ValidationError:
+                    body, problem = None, "A result has a value that the portal does not take."
+                if key not in held or held[key] != body:
+                    values = {"kind": result.__struct_config__.tag, "body": body, "problem": problem}
+                    Parcel.objects.update_or_create(
+                        key=key, defaults=values | {"person": person, "is_sent": False}
+                    )
+                    is_new = True
+        return is_new
+
+    def gather_a_file(self) -> bool:
+        """Whether there was one. One at a time, since each is slow and results should not wait."""
+        waiting = {parcel.key for parcel in Parcel.objects.filter(is_sent=False).only("key")}
+        for path in self.folder.iterdir():
+            if path.name not in waiting:
+                path.unlink()
+        is_full = sum(path.stat().st_size for path in self.folder.iterdir()) > MAX_WAITING_BYTES
+        if is_full or shutil.disk_usage(self.folder).free < KEPT_FREE_BYTES:
+            return False
+        return self._gather_a_recording() or self._gather_a_log()
+
+    def start_again(self, person: Person | None = None) -> None:
+        """Everything is offered again. The portal takes only what it lacks."""
+        parcels = Parcel.objects.filter(person=person) if person else Parcel.objects.all()
+        parcels.update(is_sent=False)
+
+    def look_at_logs_again(self) -> None:
+        self._passed.clear()
+
+    def is_intact(self, parcel: Parcel) -> bool:
+        return bool(parcel.body) and _digest_of(self.folder / parcel.key) == parcel.body["sha256"]
+
+    def remake(self, parcel: Parcel) -> None:
+        parcel.delete()
+        self._passed.clear()
+
+    def _enrol(self) -> bool:
+        changed = False
+        for person in Person.objects.all():
+            code, enrolment = code_in(person.study_id), Enrolment.objects.filter(person=person).first()
+            if code != (enrolment and enrolment.code):
+                with transaction.atomic():
+                    Enrolment.objects.filter(person=person).delete()
+                    Offer.objects.filter(person=person).delete()
+                    self.start_again(person)
+                    if code:
+                        takes = "everything" if code.startswith(STUDY_ID) else "screening"
+                        Enrolment.objects.create(person=person, code=code, takes=takes)
+                changed = True
+        if changed:
+            self._passed.clear()
+        return changed
+
+    def _gather_a_recording(self) -> bool:
+        open_to = Enrolment.objects.exclude(takes="nothing").values("person")
+        held = set(Parcel.objects.filter(kind="recording").values_list("key", flat=True))
+        for run in EegRun.objects.filter(person__in=open_to, seconds__gt=0).exclude(state=EegRun.RECORDING):
+            header, key = header_of(self._records, run), key_of_entry(run, "recording")
+            if key not in held and header.exists():
+                self._pack(
+                    run.person, key, "recording", run.at.timestamp(), partial(nameless.copy_recording, header)
+                )
+                return True
+        return False
+
+    def _gather_a_log(self) -> bool:
+        for path, size in self._finished_logs():
+            if (path, size) in self._passed:
+                continue
+            try:
+                log = Log(path)
+                log.parts = [path]
+                began_s = log.began_s()
+                person = None if log.simulated and not settings.DEMO else _wearer_of(log, began_s)
+            except InputError:
+                self._passed.add((path, size))
+                continue
+            part = re.search(r"\.part(\d+)\.", path.name)
+            key = key_of("log", log.run, log.epoch_s, part and part[1], size)
+            is_wanted = Enrolment.objects.filter(person=person, takes="everything").exists()
+            if person and is_wanted and not Parcel.objects.filter(key=key).exists():
+                salt = settings.SECRET_KEY
+                copy = partial(nameless.copy_log, log, person_name=person.name, salt=salt)
+                self._pack(person, key, "log", began_s, copy, nameless.basis_of(log.profile, salt))
+                return True
+            self._passed.add((path, size))
+        return False
+
+    def _finished_logs(self) -> Iterator[tuple[Path, int]]:
+        with suppress(OSError, ValueError, KeyError):
+            launch = msgspec.json.decode((self._runtime.private / Launch.file_name).read_bytes(), type=Launch)
+            plan = msgspec.convert(launch.options["recorder"], LogPlan)
+            LogPlace.objects.get_or_create(
+                path=str(Path(plan.path).parent if plan.shares_folder else plan.path)
+            )
+        for place in map(Path, list(LogPlace.objects.values_list("path", flat=True))):
+            for path in (
+                sorted(place.glob("*.mcap")) if place.is_dir() else [part for _, part in parts_of(place)]
+            ):
+                try:
+                    with path.open("rb") as file:
+                        status = os.fstat(file.fileno())
+                        file.seek(-len(MCAP0_MAGIC), os.SEEK_END)
+                        is_closed = file.read() == MCAP0_MAGIC
+                except OSError:  # deleted by the disk budget, or just begun
+                    continue
+                if is_closed or time.time() - status.st_mtime > QUIET_S:
+                    yield path, status.st_size
+
+    def _pack(
+        self,
+        person: Person,
+        key: str,
+        kind: str,
+        at_s: float,
+        copy: Callable[[Path], None],
+        basis: str | None = None,
+    ) -> None:
+        """The file is on the disk before the parcel names it. One that no parcel names is thrown away."""
+        path, body, problem = self.folder / key, None, ""
+        try:
+            copy(path)
+            if (size := path.stat().st_size) > MAX_FILE_BYTES:
+                raise InputError(f"It is over the limit of {MAX_FILE_BYTES // 10**6} MB.")
+            with path.open("rb") as file:
+                os.fsync(file.fileno())
+            body = {"kind": kind, "at_s": at_s, "size": size, "sha256": _digest_of(path), "basis": basis}
+            msgspec.convert(body, Announcement)
+        except (InputError, FileNotFoundError, msgspec.ValidationError) as error:
+            path.unlink(missing_ok=True)
+            body, problem = None, f"A {kind} is held back. {error}"
+        Parcel.objects.create(person=person, key=key, kind=kind, body=body, problem=problem)
+
+
+def _digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _wearer_of(log: Log, began_s: float) -> Person | None:
+    """Whom the unit was set up for when it began, if it was made with a profile of theirs."""
+    used = ProfileVersion.objects.filter(used_at__lte=datetime.fromtimestamp(began_s, UTC)).order_by(
+        "-used_at"
+    )
+    if (current := used.first()) and current.person:
+        theirs = used.filter(person=current.person)[:10]
+        if any(same_settings(parse_profile(version.document), log.profile) for version in theirs):
+            return current.person
+    return None

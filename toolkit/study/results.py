@@ -1,0 +1,74 @@
+"""The toolkit's records as the portal takes them. Only numbers and the vocabulary's keys are copied."""
+
+import hashlib
+from collections.abc import Iterator
+from datetime import date, datetime
+from typing import Any
+
+from django.utils import timezone
+
+from ...web import clinical, delivery
+from ..models import Analysis, Assessment, EegRun, Entry, Person, Training
+
+
+def key_of(*parts: object) -> str:
+    return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()
+
+
+def key_of_entry(entry: Entry, kind: str) -> str:
+    """With the time, since another unit has entries with the same numbers."""
+    return key_of(kind, entry.pk, entry.at.timestamp())
+
+
+def results_of(person: Person) -> Iterator[tuple[str, delivery.Result]]:
+    """Each with its key."""
+    for each in Assessment.objects.filter(person=person, kind__in=_ASSESSMENTS):
+        yield key_of_entry(each, each.kind), _ASSESSMENTS[each.kind](_dated(each.at), each.answers)
+    for each in Analysis.objects.filter(person=person, kind=Analysis.REPORT, state=Analysis.DONE):
+        figures = each.figures.get("methods", {}).get(each.figures.get("method"))
+        scores = (100 * figures["hit_rate"], figures["false_per_min"]) if figures else ()
+        yield key_of_entry(each, "report"), delivery.BciReport(*_dated(each.at), bool(figures), *scores)
+    for each in (
+        Training.objects.filter(person=person).exclude(contractions=0, feeling="").select_related("plan")
+    ):
+        key = key_of("training", each.plan.at.timestamp(), each.day)  # its own time moves on
+        force_n = None if each.peak_force_n is None else max(each.peak_force_n, 0)
+        done = each.level_pct, each.contractions, each.planned, force_n, each.feeling or None
+        yield key, delivery.Strengthening(each.day, each.at.timestamp(), *done)
+    for each in EegRun.objects.filter(person=person, attempts__gt=0).exclude(state=EegRun.RECORDING):
+        scored = each.attempts or 0, each.hits, each.false_detections, each.rest_s
+        yield key_of_entry(each, "practice"), delivery.Practice(*_dated(each.at), *scored)
+
+
+def _dated(at: datetime) -> tuple[date, float]:
+    return timezone.localdate(at), at.timestamp()
+
+
+def _given(answers: clinical.Answers, keys: Any) -> dict[str, Any]:
+    return {key: answers[key] for key in keys if answers.get(key) not in (None, "")}
+
+
+def _clinical(dated: tuple[date, float], answers: clinical.Answers) -> delivery.Clinical:
+    return delivery.Clinical(
+        *dated,
+        **_given(answers, ("level", "ais", "side")),
+        grades=_given(answers, (f"{key}_{side}" for key in clinical.KEY_MUSCLES for side in clinical.SIDES)),
+        motion_deg=_given(answers, clinical.MOVEMENTS),
+        conditions={key: answer == "yes" for key, answer in _given(answers, clinical.CONDITIONS).items()},
+    )
+
+
+def _fes(dated: tuple[date, float], answers: clinical.Answers) -> delivery.Fes:
+    muscles = {}
+    for name in delivery.MUSCLES:
+        parts = {part: answers.get(f"{name}.{part}") for part in ("response", "threshold_ma", "comfort_ma")}
+        if found := _given(parts, parts):
+            muscles[name] = delivery.MuscleResponse(**found)
+    return delivery.Fes(*dated, muscles)
+
+
+def _advice(dated: tuple[date, float], answers: clinical.Answers) -> delivery.Advice:
+    return delivery.Advice(*dated, answers["decision"])
+
+
+_ASSESSMENTS = {Assessment.CLINICAL: _clinical, Assessment.FES: _fes, Assessment.DECISION: _advice}

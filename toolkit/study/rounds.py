@@ -1,0 +1,132 @@
+"""One round of deliveries: the outbox goes to the portal, and what the portal says is noted."""
+
+from contextlib import closing
+
+import msgspec
+from django.conf import settings
+from django.db import transaction
+from django.utils import timezone
+
+from ...config.errors import InputError
+from ...config.files import write_atomically
+from ...config.profile import parse_profile
+from ...web.delivery import OF_TRAINING, Announcement, Offered, code_in
+from ..models import Person, ProfileVersion
+from .client import Client, Refused, Unreachable
+from .learnable import with_offer
+from .models import Enrolment, Link, Offer, Parcel
+from .outbox import Outbox
+
+FILES = ("recording", "log")
+_MIXED = {
+    True: "This is the demo, and that is a real study's portal. Use `cograsp portal serve --demo`.",
+    False: "That portal is a demonstration, so it gets no real records.",
+}
+
+
+def deliver(link: Link, outbox: Outbox) -> bool:
+    """Whether the portal was reached. Results go before any file."""
+    certificate, problem = outbox.folder.with_name("portal.pem") if link.certificate else None, ""
+    if certificate and (not certificate.exists() or certificate.read_text() != link.certificate):
+        write_atomically(certificate, link.certificate.encode())
+    noted = Link.objects.filter(pk=link.pk)
+    try:
+        with closing(Client(link.address, link.token, certificate)) as client:
+            greeting = client.greet()
+            if greeting.is_demo != settings.DEMO:
+                raise Unreachable(_MIXED[settings.DEMO])
+            with transaction.atomic():
+                if greeting.epoch != link.epoch:
+                    outbox.start_again()
+                noted.update(epoch=greeting.epoch, reached_at=timezone.now())
+            known = [
+                each for each in Enrolment.objects.select_related("person") if _ask(client, each, outbox)
+            ]
+            for files in (False, True):
+                for enrolment in known:
+                    _send(client, enrolment, outbox, files)
+    except Unreachable as error:
+        problem = str(error)
+    noted.update(problem=problem)
+    return not problem
+
+
+def _ask(client: Client, enrolment: Enrolment, outbox: Outbox) -> bool:
+    """Whether the portal has this person."""
+    person, took = enrolment.person, enrolment.takes
+    try:
+        for offer in Offer.objects.filter(person=person, is_reported=False).exclude(state=Offer.WAITING):
+            client.put_verdict(enrolment.code, offer.key, offer.state)
+            Offer.objects.filter(pk=offer.pk).update(is_reported=True)
+        standing = client.standing(enrolment.code)
+    except Refused as refusal:
+        standing, enrolment.problem = None, str(refusal)
+        if refusal.status == 410:
+            enrolment.status, enrolment.takes = "Erased", "nothing"
+            enrolment.problem = (
+                "The portal has erased this person. What this unit holds of them is still here."
+            )
+    else:
+        enrolment.status, enrolment.takes, enrolment.problem = standing.status, standing.takes, ""
+    with transaction.atomic():
+        study_id = standing and code_in(standing.study_id or "")
+        unedited = Person.objects.filter(pk=person.pk, study_id=person.study_id)
+        is_same = code_in(person.study_id) == enrolment.code
+        if study_id and is_same and study_id != enrolment.code and unedited.update(study_id=study_id):
+            enrolment.code = study_id
+        enrolment.save()
+        if enrolment.takes == "nothing":
+            Parcel.objects.filter(person=person, is_sent=False).delete()
+        if standing or enrolment.takes == "nothing":
+            still = standing.offer.id if standing and standing.offer else ""
+            Offer.objects.filter(person=person, state=Offer.WAITING).exclude(key=still).delete()
+    if enrolment.takes != took:
+        outbox.look_at_logs_again()
+    if standing and standing.offer:
+        _receive(person, standing.offer)
+    return standing is not None
+
+
+def _receive(person: Person, offered: Offered) -> None:
+    if Offer.objects.filter(key=offered.id).exists():  # a restored portal has forgotten the verdict
+        Offer.objects.filter(key=offered.id, is_reported=True).update(is_reported=False)
+        return
+    from .vetting import vet
+
+    state, told = Offer.WAITING, ""
+    version = ProfileVersion.objects.filter(person=person, used_at__isnull=False).order_by("used_at").last()
+    if version is None:  # it is for the unit that they wear
+        return
+    try:
+        if offered.simulated and not settings.DEMO:
+            raise InputError("It was learnt from simulated logs.")
+        profile = parse_profile(version.document)
+        vet(profile, with_offer(profile, offered, settings.SECRET_KEY))
+    except InputError as error:
+        state, told = Offer.REFUSED, str(error)
+    Offer.objects.create(
+        person=person, key=offered.id, offered=msgspec.to_builtins(offered), state=state, told=told
+    )
+
+
+def _send(client: Client, enrolment: Enrolment, outbox: Outbox, files: bool) -> None:
+    parcels = Parcel.objects.filter(person=enrolment.person, is_sent=False, body__isnull=False).order_by("pk")
+    parcels = parcels.filter(kind__in=FILES) if files else parcels.exclude(kind__in=FILES)
+    for parcel in parcels if enrolment.takes == "everything" else parcels.exclude(kind__in=OF_TRAINING):
+        if code_in(Person.objects.get(pk=enrolment.person.pk).study_id) != enrolment.code:
+            return  # an expert has just corrected it
+        noted, path = Parcel.objects.filter(pk=parcel.pk), outbox.folder / parcel.key
+        try:
+            if files:
+                client.put_file(enrolment.code, parcel.key, msgspec.convert(parcel.body, Announcement), path)
+            else:
+                client.put_result(enrolment.code, parcel.key, parcel.body)
+        except FileNotFoundError:
+            outbox.remake(parcel)
+        except Refused as refusal:
+            noted.update(problem=str(refusal))
+            if refusal.status == 409 and not outbox.is_intact(parcel):
+                outbox.remake(parcel)
+        else:
+            noted.update(is_sent=True, problem="")
+            path.unlink(missing_ok=True)
