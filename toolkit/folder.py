@@ -53,7 +53,7 @@ def migrate(folder: Path) -> None:
     try:
         loader = MigrationLoader(connection)
         applied, known = set(loader.applied_migrations or ()), set(loader.disk_migrations)
-        if any(app == "toolkit" for app, _ in applied - known):
+        if any(app in ("toolkit", "study") for app, _ in applied - known):
             raise InputError(f"{folder / DATABASE}: is from a newer cograsp. Install that version again.")
         if applied and known - applied:
             with closing(sqlite3.connect(folder / f"before-migration-{len(applied)}.sqlite3")) as copy:

@@ -18,6 +18,7 @@ from .eeg.analyses import latest, usable_runs
 from .eeg.recordings import settle
 from .models import Analysis, EegRun, Person
 from .pages.base import UNIT
+from .study.courier import delivering
 from .unit import Unit
 
 
@@ -33,7 +34,7 @@ def recover(folder: Path) -> None:
 @contextmanager
 def real_unit(folder: Path, runtime: Runtime, open_amplifier: Callable[[], Amplifier]) -> Iterator[Unit]:
     recover(folder)
-    with closing(Unit(folder, runtime, open_amplifier)) as unit:
+    with closing(Unit(folder, runtime, open_amplifier)) as unit, delivering(folder, runtime):
         yield unit
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..web.assets import asset_view
 from .access import ANYBODY, EXPERTS, FORM, READ, STOP_PATH, TEAM, WRITE, route
 from .pages import accounts, bci, controls, errors, fitting, people, screening, training, tuning
+from .study import pages as study
 
 PERSON = "people/<int:person>/"
 
@@ -51,6 +52,7 @@ urlpatterns = [
     route(f"{PERSON}training/practice/", training.practice, TEAM, WRITE),
     route(f"{PERSON}training/retrain/", training.retrain, TEAM, WRITE),
     route(f"{PERSON}progress/", training.progress, TEAM, READ),
+    *study.urlpatterns,
 ]
 
 handler400, handler403 = errors.bad_request, errors.forbidden

@@ -4,6 +4,7 @@ import threading
 from contextlib import closing
 from datetime import timedelta
 
+import msgspec
 import pytest
 from django.db import connection
 from django.db.models import F
@@ -16,7 +17,9 @@ from cograsp.toolkit.accounts import first_account_code, new_account
 from cograsp.toolkit.demo.records import record_run
 from cograsp.toolkit.eeg.analyses import output_of
 from cograsp.toolkit.models import Account, Analysis, SignInAttempt
+from cograsp.toolkit.study.models import Offer
 from cograsp.toolkit.urls import urlpatterns
+from cograsp.web.delivery import Change, Offered
 from cograsp.web.server import THREADS
 
 # Written out again, so that a mistake in urls.py cannot agree with itself. All else is for experts.
@@ -49,6 +52,8 @@ def test_every_route_as_each_role_and_as_nobody(who, daemon, unit, wearer, plan)
     report = output_of(unit.folder, Analysis.objects.create(person=wearer, kind="report", state="done"))
     report.parent.mkdir()
     report.write_text("<h1></h1></body>")
+    offered = Offered("0" * 64, "0" * 64, [Change("$.name", 0, 1)], 40, 0.5, False)
+    Offer.objects.create(pk=1, person=wearer, offered=msgspec.to_builtins(offered), state=Offer.WAITING)
     admitted = set()
     for name, path in paths(wearer):
         for method in ("get", "post"):

@@ -97,6 +97,8 @@ def restore(script):
 def released(records):
     yield (FORMATS / "toolkit-1.sql").read_text(encoding="utf-8")
     restore("")
+    for copy in FOLDER.glob("before-migration-*"):
+        copy.unlink()
 
 
 def test_released_records_open_on_every_page(daemon, unit, released):

@@ -36,7 +36,12 @@ def in_the_past(day: date) -> None:
 class Details(Form):
     name = forms.CharField(label="Name", max_length=120)
     born = Day("Date of birth", required=False, validators=[in_the_past])
-    study_id = forms.CharField(label="Study ID", max_length=40, required=False, help_text="If there is one.")
+    study_id = forms.CharField(
+        label="Study ID",
+        max_length=40,
+        required=False,
+        help_text="If there is one. Until the portal has given one, their screening number.",
+    )
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
