@@ -8,7 +8,21 @@ import typer
 
 from .. import __version__
 from ..config.errors import InputError
-from . import bci, calibrate, daemon, demo, doctor, feedback, imu, learn, logs, profile, simulate, toolkit
+from . import (
+    bci,
+    calibrate,
+    daemon,
+    demo,
+    doctor,
+    feedback,
+    imu,
+    learn,
+    logs,
+    portal,
+    profile,
+    simulate,
+    toolkit,
+)
 from .printing import say
 
 app = typer.Typer(
@@ -26,6 +40,7 @@ app.add_typer(profile.app, name="profile")
 app.add_typer(bci.app, name="bci")
 app.add_typer(imu.app, name="imu")
 app.add_typer(toolkit.app, name="toolkit")
+app.add_typer(portal.app, name="portal")
 app.add_typer(feedback.app, name="feedback")
 
 

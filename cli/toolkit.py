@@ -42,7 +42,8 @@ class EegUnit(StrEnum):
 
 
 def need_web_extra() -> None:
-    if missing := [name for name in ("django", "cheroot", "cryptography") if find_spec(name) is None]:
+    needed = ("django", "cheroot", "cryptography", "dj_database_url", "icalendar")
+    if missing := [name for name in needed if find_spec(name) is None]:
         raise InputError(
             f"This needs the web extra, and {missing[0]} is not installed. "
             "In a checkout of cograsp, run: pip install -c constraints.txt '.[web]'"

@@ -12,7 +12,7 @@ import pytest
 from cograsp.controller.faults import FAULTS
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ("cli", "toolkit", "web", "sim", "controller", "devices", "models", "config")
+LAYERS = ("cli", "portal", "toolkit", "web", "sim", "controller", "devices", "models", "config")
 
 
 def sources(*folders):

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = ("cli", "toolkit", "web", "sim", "controller", "devices", "models", "config")
+FOLDERS = ("cli", "portal", "toolkit", "web", "sim", "controller", "devices", "models", "config")
 
 
 def test_the_wheel_holds_every_module_and_data_file_under_one_name(tmp_path):
