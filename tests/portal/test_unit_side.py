@@ -1,0 +1,129 @@
+"""What may leave a unit, and what an offered profile may change on it."""
+
+import pytest
+from toy_wearer import RELEASED
+
+from cograsp.config.errors import InputError
+from cograsp.config.jsonfile import json_path
+from cograsp.config.profile import load_profile, parse_profile
+from cograsp.controller.messages import Action, Context, GateReport, Message, Operator, Stop
+from cograsp.controller.recording.plan import plan_log
+from cograsp.controller.recording.reader import Log
+from cograsp.controller.recording.writer import LogWriter
+from cograsp.controller.topics import encode
+from cograsp.devices.stimulation import SILENCE
+from cograsp.toolkit.study import nameless
+from cograsp.toolkit.study.learnable import learnable, with_offer
+from cograsp.toolkit.study.vetting import vet
+from cograsp.web import delivery
+
+SALT, SHIPPED = "salt", load_profile()
+
+
+def log_of(path, document):
+    context = Context(object="quirinas_mug", soft_faults=("Quirina",))
+    writer = LogWriter(plan_log(path, False), parse_profile(document))
+    for topic, body in {
+        "operator": Operator(detail="Quirina"),
+        "stop": Stop(True, "stop_command", "/home/quirina"),
+        "action": Action("rest", 0, "relaxed", "palmar", 1, 0, "quirinas_mug", None, 0, "", context),
+        "gate": GateReport(SILENCE, False, "Quirina", "Quirina", "Quirina"),
+    }.items():
+        writer.write(0, encode(Message(topic, 0, 1.0, 1.0, body, invalid="Quirina")))
+    writer.close()
+    return Log(path)
+
+
+def test_a_logs_copy_has_nothing_that_somebody_typed_and_is_the_same_each_time(tmp_path):
+    document = SHIPPED.document() | {"name": "Quirina"}
+    document["objects"]["quirinas_mug"] = document["objects"].pop("cup") | {
+        "tag": "address:AB:CD:EF:01:02:03"
+    }
+    document["devices"] = {"bci": {"driver": "lsl_eeg", "stream": "Quirina", "model": "/home/quirina/model"}}
+    log = log_of(tmp_path / "log.mcap", document)
+    for name in ("copy", "again"):
+        nameless.copy_log(log, tmp_path / name, "Quirina Hand", SALT)
+    copy = Log(tmp_path / "copy")
+    messages = list(copy.messages())
+    told = f"{copy.profile.model_dump_json()} {messages}".lower()
+    assert ("quirina" in told, "ab:cd" in told, "stop_command" in told) == (False, False, True)
+    assert [message.topic for message in messages] == ["stop", "action", "gate"]
+    assert messages[1].body.object in copy.profile.objects
+    assert (tmp_path / "copy").read_bytes() == (tmp_path / "again").read_bytes()
+
+
+def test_a_log_is_held_back_if_its_profile_has_their_name_where_it_cannot_be_taken_out(tmp_path):
+    document = SHIPPED.document()
+    document["hand"]["grasps"]["zoes_grip"] = document["hand"]["grasps"]["palmar"]
+    with pytest.raises(InputError, match="zoes_grip"):
+        nameless.copy_log(log_of(tmp_path / "log.mcap", document), tmp_path / "copy", "Zoë Test", SALT)
+    assert not (tmp_path / "copy").exists()
+
+
+def test_every_shipped_muscle_can_be_delivered():
+    assert set(delivery.MUSCLES) == set(SHIPPED.sleeve.functions)
+
+
+def offer(changes, profile=SHIPPED):
+    def value(node, where):
+        return value(node[where[0]], where[1:]) if where else node
+
+    listed = [
+        delivery.Change(json_path(where), value(profile.document(), where), new)
+        for where, new in changes.items()
+    ]
+    return delivery.Offered("0" * 64, nameless.basis_of(profile, SALT), listed, 100, 0.5, False)
+
+
+def places(*ending):
+    return [where for where in learnable(SHIPPED) if set(ending) <= set(where)]
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        ("limits", "continuous_s"),
+        ("sleeve", "pulse_width_us"),
+        ("hand", "move_s"),
+        ("objects", "cup", "grip_n"),
+        ("sensors", "joystick", "stop_hold_s"),
+        ("machine", "hysteresis"),
+        ("network", "nodes", "near_object", "otherwise"),
+        ("events", "near_object", "reliability"),
+        *(
+            ("machine", "transitions", name, "cancel", key)
+            for name, each in list(SHIPPED.machine.transitions.items())
+            for key in list(each.cancel)[:1]
+        ),
+    ],
+)
+def test_an_offer_can_change_only_what_learning_changes(where):
+    with pytest.raises(InputError, match="learning never changes"):
+        with_offer(SHIPPED, offer({where: 0.5}), SALT)
+
+
+def test_an_offer_keeps_a_limit_that_was_lowered_since_and_needs_the_same_tables():
+    [where, *_] = places("reliability")
+    document = SHIPPED.document()
+    document["limits"]["continuous_s"] = 20
+    lowered = parse_profile(document)
+    learnt = with_offer(lowered, offer({where: 0.95}), SALT)
+    assert (learnt.limits, learnt.events[where[1]].reliability) == (lowered.limits, 0.95)
+    vet(lowered, learnt)
+    with pytest.raises(InputError, match="other tables"):
+        with_offer(SHIPPED, offer({where: 0.95}, RELEASED), SALT)
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        (dict.fromkeys(places("when", "want_release"), 1.0), "could not let go"),
+        (dict.fromkeys(places("when", "want_release"), 1e-6), "such as while carrying"),
+        (dict.fromkeys(places("want_release", "otherwise"), 0.98), "factor of two"),
+        (dict.fromkeys(places("want_grasp", "otherwise"), 1.0), "what is certain"),
+        (dict.fromkeys(places("reliability"), 0.01), "all but silence"),
+    ],
+)
+def test_the_unit_refuses_numbers_that_would_trap_or_drop(changes, told):
+    with pytest.raises(InputError, match=told):
+        vet(SHIPPED, with_offer(SHIPPED, offer(changes), SALT))
