@@ -1,6 +1,9 @@
 """The audit trail. An entry comes before what is shown, and in one transaction with what is changed."""
 
 from collections.abc import Iterable
+from datetime import timedelta
+
+from django.utils import timezone
 
 from .models import Audit, Person
 
@@ -10,6 +13,13 @@ REGISTRANT, PORTAL, COMMAND_LINE = "The registrant", "The portal", "The command 
 def note(by: object, action: str, person: Person | None = None, detail: str = "") -> None:
     """`detail` must hold nothing that was typed about the person."""
     Audit.objects.create(by=str(by), action=action, number=person.number if person else "", detail=detail)
+
+
+def note_daily(by: object, action: str, person: Person | None = None, detail: str = "") -> None:
+    """For what a unit repeats every minute."""
+    same = Audit.objects.filter(number=person.number if person else "", by=str(by), action=action)
+    if not same.filter(detail=detail, at__gt=timezone.now() - timedelta(days=1)).exists():
+        note(by, action, person, detail)
 
 
 def note_each(by: object, action: str, numbers: Iterable[str], detail: str = "") -> None:

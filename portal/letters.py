@@ -106,13 +106,18 @@ def path_ended(person: Person, by: object) -> None:
     text = "This person's path has ended."
     if person.status == WITHDRAWN:
         told.update(Account.objects.filter(role=DECIDER))
-        text = "This person has withdrawn. Their record says whether they ask for erasure."
+        text = "This person has withdrawn."
     for account in told - {by}:
         calendar = cancellation if account == person.expert else ""
         _to_staff(account, person, "Change of status", text, calendar)
     if cancellation:
         text = "Your screening visit will not take place. Please ask us if you have any question."
         _to_registrant(Registration.objects.get(person=person), "Visit cancelled", text, cancellation)
+
+
+def erasure_asked(person: Person) -> None:
+    for account in Account.objects.filter(role=DECIDER):
+        _to_staff(account, person, "Request for erasure", "This person asks for their data to be erased.")
 
 
 def screened(person: Person) -> None:

@@ -53,6 +53,7 @@ MOVES = {
     ),
 }
 ASSIGNABLE = (*BEFORE_DECISION, *TAKING_PART)
+_ERASURE_ASKED = "They ask for their data to be erased"  # records are searched for these words
 
 
 def moves_for(person: Person, role: str) -> dict[str, Move]:
@@ -82,6 +83,20 @@ def move(person: Person, to: str, by: object, note: str = "", exclusion: str = "
     Step.objects.create(person=person, by=_name(by), status=to, told=told, note=note)
     audit.note(by, "moved", person, f"{STATUSES[before]} to {STATUSES[to].lower()}")
     return person
+
+
+def has_asked_for_erasure(person: Person) -> bool:
+    return Step.objects.filter(person=person, by=audit.REGISTRANT, told=_ERASURE_ASKED).exists()
+
+
+@transaction.atomic
+def ask_for_erasure(person: Person) -> None:
+    """By somebody who has withdrawn. A decision maker carries it out."""
+    person = people.locked(person)
+    if not has_asked_for_erasure(person):
+        Step.objects.create(person=person, by=audit.REGISTRANT, status=person.status, told=_ERASURE_ASKED)
+        audit.note(audit.REGISTRANT, "erasure_asked", person)
+        letters.erasure_asked(person)
 
 
 @transaction.atomic

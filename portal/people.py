@@ -40,6 +40,13 @@ def latest(person: Person, kind: str) -> Result | None:
     return Result.objects.filter(person=person, kind=kind).order_by("at_s", "pk").last()
 
 
+def overruled(person: Person) -> list[str]:
+    """The contraindications that the person reported and the clinical screening denies."""
+    said, screening = Registration.objects.get(person=person).answers, latest(person, "clinical")
+    denied = [key for key, found in (screening.body["conditions"] if screening else {}).items() if not found]
+    return clinical.conditions_present({key: said.get(key) for key in denied}, rules_out=True)
+
+
 def columns(answers: questions.Answers, screened: questions.Answers) -> dict[str, Any]:
     """From checked answers. What a clinical screening found outranks what the person said."""
     said = {key: answers.get(key) for key in clinical.CONDITIONS}

@@ -66,6 +66,7 @@ ACTIONS = {
     "downloaded": "Downloaded",
     "exported": "Exported",
     "offer": "Personalised profile",
+    "erasure_asked": "Asked for erasure",
     "erased": "Erased",
     "refused": "Was refused",
     "signed_in": "Signed in",

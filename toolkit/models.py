@@ -7,6 +7,7 @@ from django.db import models
 from django.utils import timezone
 
 from ..web import clinical
+from ..web.delivery import code_in
 
 EXPERT, CAREGIVER = "expert", "caregiver"
 ROLES = {EXPERT: "Expert", CAREGIVER: "Caregiver"}
@@ -50,11 +51,19 @@ class Draft(models.Model):
         constraints = [models.UniqueConstraint(fields=["account", "page"], name="one_draft")]
 
 
+def same_id(first: str, second: str) -> bool:
+    return (code_in(first) or first.casefold()) == (code_in(second) or second.casefold())
+
+
 class Person(models.Model):
     name = models.CharField(max_length=120)
     born = models.DateField(null=True)
     study_id = models.CharField(max_length=40, blank=True)
     caregivers = models.ManyToManyField(Account)
+
+    def other_with(self, study_id: str) -> "Person | None":
+        others = Person.objects.exclude(pk=self.pk)
+        return next((each for each in others if same_id(each.study_id, study_id)), None)
 
     def assessment(self, kind: str) -> "Assessment | None":
         return Assessment.objects.filter(person=self, kind=kind).last()
@@ -74,6 +83,11 @@ class Person(models.Model):
             return "An expert must first answer every contraindication in the clinical screening."
         if self.answers(Assessment.DECISION).get("decision") == "excluded":
             return "This person has been excluded. An expert can change that on the summary."
+        if Person.objects.filter(pk=self.pk, enrolment__has_left=True).exists():
+            return (
+                "The portal says that this person has left the study. "
+                "To go on outside it, an expert clears their study ID."
+            )
         return ""
 
 

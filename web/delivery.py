@@ -152,6 +152,8 @@ class Standing(Struct, frozen=True):
     takes: Literal["nothing", "screening", "everything"]
     study_id: str | None
     offer: Offered | None
+    has_left: bool  # excluded or withdrawn
+    born_year: int  # so that the unit can notice somebody else's number
 
 
 class Verdict(Struct, frozen=True, forbid_unknown_fields=True):

@@ -22,7 +22,7 @@ from ..limits import UnitRate
 from ..models import Offer, Person, Result, Study, Unit, Upload, digest_of
 from ..progress import ALARMING, KINDS
 from ..uploads import Refusal
-from ..words import OFFER_STATES, TAKING_PART, WITHDRAWN
+from ..words import EXCLUDED, OFFER_STATES, TAKING_PART, WITHDRAWN
 
 MAX_RESULTS_FOR_PERSON = 20_000
 Body = TypeVar("Body")
@@ -33,6 +33,7 @@ def endpoint(pattern: str, view: Callable[..., Any], method: str) -> URLPattern:
     """No cookie counts here, so there is nothing for another site to forge."""
 
     def guarded(request: HttpRequest, **parts: Any) -> HttpResponse:
+        unit = None
         try:
             unit = _unit_of(request)
             if request.method != method:
@@ -43,6 +44,8 @@ def endpoint(pattern: str, view: Callable[..., Any], method: str) -> URLPattern:
                 parts["person"] = _person(unit, parts["person"])
             return HttpResponse(msgspec.json.encode(view(request, unit, **parts)), "application/json")
         except Refusal as refusal:
+            if refusal.status == 403:
+                audit.note_daily(unit, "refused", parts["person"], str(refusal))
             return JsonResponse({"error": str(refusal)}, status=refusal.status)
         except Http404:
             return JsonResponse({"error": "This person has been erased."}, status=410)
@@ -60,16 +63,16 @@ def greet(request: HttpRequest, unit: Unit) -> Greeting:
 
 
 def standing(request: HttpRequest, unit: Unit, person: Person) -> Standing:
+    audit.note_daily(unit, "viewed", person, "The status")
     offer = Offer.objects.filter(person=person, state=Offer.OFFERED).last()
-    takes = (
-        "nothing"
-        if person.status == WITHDRAWN
-        else "everything"
-        if person.status in TAKING_PART
-        else "screening"
-    )
+    takes = "everything" if person.status in TAKING_PART else "screening"
     return Standing(
-        person.status_told, takes, person.study_id, offer and msgspec.convert(offer.offered, Offered)
+        person.status_told,
+        "nothing" if person.status == WITHDRAWN else takes,
+        person.study_id,
+        offer and msgspec.convert(offer.offered, Offered),
+        has_left=person.status in (EXCLUDED, WITHDRAWN),
+        born_year=person.born.year,
     )
 
 
@@ -131,8 +134,11 @@ def put_verdict(request: HttpRequest, unit: Unit, person: Person, key: str) -> d
 
 def _unit_of(request: HttpRequest) -> Unit:
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    unit = Unit.objects.filter(token_digest=digest_of(token), revoked_at=None, expert__is_active=True).first()
+    known = Unit.objects.filter(token_digest=digest_of(token))
+    unit = known.filter(revoked_at=None, expert__is_active=True).first()
     if unit is None or scheme.lower() != "bearer":
+        if refused := known.first():
+            audit.note_daily(refused, "refused", detail="Its token")
         raise Refusal(401, "The portal does not accept this unit's token. It may have been revoked.")
     if not _RATE.allows(unit.pk):
         raise Refusal(429, "This unit has made too many requests. It can go on in a minute.")
@@ -143,10 +149,12 @@ def _unit_of(request: HttpRequest) -> Unit:
 
 def _person(unit: Unit, typed: str) -> Person:
     code = delivery.code_in(typed) or ""
-    person = Person.objects.filter(Q(number=code) | Q(study_id=code), expert__unit=unit).first()
+    named = Person.objects.filter(Q(number=code) | Q(study_id=code))
+    person = named.filter(expert__unit=unit).first()
     if person is None and code in erasure.erased():
         raise Http404
     if person is None:
+        audit.note_daily(unit, "refused", named.first(), "Not its expert's case")
         raise Refusal(404, "The expert whom this unit belongs to has no case with this number.")
     return person
 

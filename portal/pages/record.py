@@ -85,6 +85,7 @@ def record(request: HttpRequest, person: Person) -> HttpResponse:
     account, match = account_of(request), _match(person)
     registration = get_object_or_404(Registration, person=person)
     twins = list(account.people().filter(born=person.born, search=person.search).exclude(pk=person.pk)[:5])
+    audit.note_each(account, "listed", (twin.number for twin in twins), "The same name and date of birth")
     files = Upload.objects.filter(person=person)
     answers = registration.answers
     return _on(
@@ -180,6 +181,7 @@ def _doubts(person: Person) -> list[str]:
         doubts.append("No clinical screening has arrived.")
     elif not person.barred:
         doubts.append("A contraindication has not been ruled out.")
+    doubts += [f"They reported this, and the screening did not: {each}." for each in people.overruled(person)]
     if (advice := people.latest(person, "advice")) and advice.body["decision"] != "included":
         doubts.append("The expert does not advise it yet.")
     return doubts

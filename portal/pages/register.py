@@ -76,6 +76,7 @@ def resume(request: HttpRequest, registration: Registration, key: str) -> HttpRe
             number=person.number,
             visit=visit and letters.when(visit),
             may_withdraw=person.status != WITHDRAWN,
+            erasure_asked=path.has_asked_for_erasure(person),
             key=key,
         )
     slug = questions.first_unfinished(registration.answers)
@@ -136,14 +137,17 @@ def saved_for_later(request: HttpRequest, registration: Registration, key: str) 
 def leave(request: HttpRequest, registration: Registration, key: str) -> HttpResponse:
     person = registration.person
     if person and person.status == WITHDRAWN:
+        if "erase" in request.POST:
+            path.ask_for_erasure(person)
         return redirect("resume", key)
     if request.method != "POST":
         return show(
             request, "leave", "Withdraw?" if person else "Delete your answers?", key=key, sent=bool(person)
         )
     if person:
-        asked = "They ask for their data to be erased." if "erase" in request.POST else ""
-        path.move(person, WITHDRAWN, audit.REGISTRANT, asked)
+        path.move(person, WITHDRAWN, audit.REGISTRANT)
+        if "erase" in request.POST:
+            path.ask_for_erasure(person)
         return redirect("resume", key)
     registration.delete()
     return show(request, "told", "Your answers are deleted", text="You can register again at any time.")

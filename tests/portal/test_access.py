@@ -118,6 +118,8 @@ def test_every_call_needs_a_live_token_of_the_cases_expert(portal, decider, expe
             assert stranger.request(method, path).status_code == 401
         assert view == "greet" or "no case with this number" in others.request(method, path).json()["error"]
         assert unit.request(method, path).status_code in (200, 400, 409)
+    refusals = portal.rows("SELECT number, detail FROM portal_audit WHERE action = 'refused'")
+    assert (refusals.count((number, "Not its expert's case")), ("", "Its token") in refusals) == (1, True)
     assert unit.token not in str(portal.rows("SELECT * FROM portal_unit"))
 
 

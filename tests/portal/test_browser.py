@@ -150,6 +150,7 @@ def test_the_whole_way_from_registering_to_seeing_the_training(demo, open_page, 
         press(tablet, "Connect")
         tablet.goto("/people/2/details/")  # the demo's wearer, who has weeks of made-up training
         tablet.get_by_label("Name").fill(NAME)
+        tablet.get_by_label("Date of birth").fill("1 February 1985")
         tablet.get_by_label("Study ID").fill(number)
         press(tablet, "Save")
         tablet.goto("/people/2/clinical/")

@@ -17,6 +17,7 @@ from toolkit_process import ToolkitProcess
 from cograsp.config.profile import load_profile, parse_profile, save_profile
 from cograsp.controller.client import Client
 from cograsp.controller.recording.reader import Log
+from cograsp.web import clinical
 
 pytestmark = pytest.mark.xdist_group("portal")
 RECORDING_BYTES = 40_000_000
@@ -51,7 +52,7 @@ def add_recording(toolkit):
     columns = 'person_id, at, "by", paradigm, state, seconds, markers, hits, false_detections, rest_s'
     toolkit.rows(
         f"INSERT INTO toolkit_eegrun ({columns}) VALUES "
-        "(1, '2024-01-01', '', 'rest', 'whole', 9, '{{}}', 0, 0, 0)"
+        "(1, '2024-01-01', '', 'rest', 'whole', 9, '{}', 0, 0, 0)"
     )
 
 
@@ -111,6 +112,30 @@ def test_it_queues_offline_and_killing_either_side_in_an_upload_loses_and_double
         decider.post(f"/candidates/{number}/erase/", number=number)
         tablet.post("/study/deliver/", False)
         tablet.comes_to_show("The portal has erased this person")
+
+
+@pytest.mark.parametrize("new_database", ["sqlite"], indirect=True)
+def test_the_unit_notices_somebody_elses_number_and_stops_training_whoever_has_left(
+    portal, decider, expert, case, tmp_path
+):
+    number, details = case(), "/people/1/details/"
+    answered = dict.fromkeys(clinical.CONDITIONS, "no")
+    with closing(ToolkitProcess(tmp_path / "unit", "--runtime-dir", tmp_path / "run")) as toolkit:
+        tablet = Tablet(toolkit, portal, expert.new_token(), number)
+        assert "has this one already" in tablet.post("/people/new/", name="Second", study_id=number).words
+        tablet.post(details, name="Quirina", born="1990-01-01", study_id=number)
+        tablet.post("/people/1/clinical/", level="C7", **answered)
+        tablet.comes_to_show("another year of birth.*0 delivered, 1 waiting")
+        tablet.post(details, name="Quirina", born="1985-03-31", study_id=number)
+        tablet.post("/study/deliver/", False)
+        tablet.comes_to_show("1 delivered, 0 waiting")
+
+        assert "has left the study" not in tablet.get("/people/1/").words
+        decider.move(number, "excluded", exclusion="contraindication")
+        tablet.post("/study/deliver/", False)
+        tablet.comes_to_show("Excluded")
+        assert "has left the study" in tablet.get("/people/1/").words
+        assert "has left the study" not in tablet.post(details, name="Quirina", study_id="").words
 
 
 def toolkit_children(toolkit):

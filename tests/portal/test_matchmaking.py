@@ -60,7 +60,7 @@ def test_filters_find_who_fits_and_each_says_why(portal, decider):
 
 
 def test_a_clinical_screening_outranks_the_registration_and_a_person_still_decides(decider, case, unit):
-    number = case(epilepsy="unsure")
+    number = case(epilepsy="unsure", active_implant="yes")
     found = dict.fromkeys(clinical.CONDITIONS, False)
     unit.result(number, "clinical", level="C6", conditions=found | {"fracture": True})
     unit.result(number, "clinical", ago=3, level="C4", conditions=found)  # an older one that comes late
@@ -70,6 +70,7 @@ def test_a_clinical_screening_outranks_the_registration_and_a_person_still_decid
     assert "Does not fit Level C6" in record
     refused = decider.move(number, "included").words
     assert "An unhealed fracture in the arm" in refused
+    assert "They reported this, and the screening did not: A pacemaker" in refused
     assert "Why include them all the same? This field is required" in refused
     assert "Included with the study ID P-" in decider.move(number, "included", note="It has healed.").words
 
@@ -190,6 +191,7 @@ def test_a_correction_changes_the_fit_and_a_second_registration_is_pointed_out(p
         f"Also registered with this name and date of birth: {twin}"
         in decider.get(f"/candidates/{number}/").words
     )
+    assert "The same name and date of birth" in decider.get(f"/audit/?number={twin}").words
     assert twin not in expert.get(f"/candidates/{number}/").words
     page = expert.post(f"/candidates/{number}/correct/injury/", injured="2019", level="T1", ais="B")
     assert "Does not fit Level T1" in page.words

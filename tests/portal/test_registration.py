@@ -112,7 +112,22 @@ def test_a_person_withdraws_by_their_link_and_the_team_is_told(portal, decider, 
     [cancellation] = portal.mailbox.to(expert.email, f"Change of status: {number}").iter_attachments()
     assert "STATUS:CANCELLED" in cancellation.get_content()
     assert unit.get(f"people/{number}/").json()["takes"] == "nothing"
-    assert unit.result(number, "clinical").status_code == 403
+    assert [unit.result(number, "clinical").status_code for _ in range(2)] == [403, 403]
+    by_unit = (
+        f"SELECT action FROM portal_audit WHERE number = '{number}' AND \"by\" LIKE 'Unit %' ORDER BY id"
+    )
+    assert portal.rows(by_unit) == [("viewed",), ("refused",)]
+
+
+def test_somebody_who_has_withdrawn_can_still_ask_for_erasure(portal, decider):
+    visitor = portal.visitor()
+    number = visitor.register()
+    decider.move(number, "withdrawn")
+    assert "Ask the team to erase my data" in visitor.get(visitor.link).words
+    for _ in range(2):
+        assert "The team has your request" in visitor.post(f"{visitor.link}leave/", erase="").words
+    record = decider.get(portal.mailbox.link_for(decider.email, f"Request for erasure: {number}")).words
+    assert record.count("They ask for their data to be erased") == 1
 
 
 def test_one_address_cannot_flood_the_portal_or_somebodys_mail(portal):

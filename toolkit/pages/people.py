@@ -13,8 +13,9 @@ from ...web import clinical
 from ...web.fields import Day, Form, SomeOf
 from ..access import account_of
 from ..eeg import analyses
-from ..models import CAREGIVER, Account, Analysis, Assessment, Person, Training
+from ..models import CAREGIVER, Account, Analysis, Assessment, Person, Training, same_id
 from ..profiles import last_used_by
+from ..study.models import Enrolment
 from .base import posted, saved, show
 
 _TONES = {"included": "good", "deferred": "care", "excluded": "bad"}
@@ -43,11 +44,18 @@ class Details(Form):
         help_text="If there is one. Until the portal has given one, their screening number.",
     )
 
-    def __init__(self, *args: Any, **options: Any) -> None:
+    def __init__(self, person: Person, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
+        self._person = person
         if caregivers := {each.pk: each.name for each in Account.objects.filter(role=CAREGIVER)}:
             told = "They see this person's training, and nobody else's."
             self.fields["caregivers"] = SomeOf("Caregivers", caregivers, required=False, help_text=told)
+
+    def clean_study_id(self) -> str:
+        typed = self.cleaned_data["study_id"]
+        if typed and (other := self._person.other_with(typed)):
+            raise forms.ValidationError(f"{other.name} has this one already.")
+        return typed
 
 
 def standing(person: Person) -> tuple[str, str]:
@@ -71,6 +79,8 @@ def new_person(request: HttpRequest) -> HttpResponse:
 def details(request: HttpRequest, person: Person) -> HttpResponse:
     def save(typed: dict[str, Any]) -> None:
         with transaction.atomic():
+            if not same_id(person.study_id, typed["study_id"]):  # what the portal said was of the old one
+                Enrolment.objects.filter(person=person.pk).update(has_left=False)
             person.name, person.born, person.study_id = typed["name"], typed["born"], typed["study_id"]
             person.save()
             person.caregivers.set(typed.get("caregivers", ()))
@@ -82,7 +92,7 @@ def details(request: HttpRequest, person: Person) -> HttpResponse:
         "study_id": person.study_id,
         "caregivers": caregivers,
     }
-    form = Details(posted(request), initial=initial)
+    form = Details(person, posted(request), initial=initial)
     if saved(request, form, save):
         return redirect("overview", person.pk)
     title = "Details" if person.pk else "Add a person"

@@ -31,6 +31,7 @@ class Enrolment(models.Model):
     code = models.CharField(max_length=11)
     status = models.CharField(max_length=40, blank=True)
     takes = models.CharField(max_length=20, default="screening")
+    has_left = models.BooleanField(default=False)
     problem = models.TextField(blank=True)
 
 

@@ -10,7 +10,7 @@ from django.utils import timezone
 from ...config.errors import InputError
 from ...config.files import write_atomically
 from ...config.profile import parse_profile
-from ...web.delivery import OF_TRAINING, Announcement, Offered, code_in
+from ...web.delivery import OF_TRAINING, Announcement, Offered, Standing, code_in
 from ..models import Person, ProfileVersion
 from .client import Client, Refused, Unreachable
 from .learnable import with_offer
@@ -58,16 +58,17 @@ def _ask(client: Client, enrolment: Enrolment, outbox: Outbox) -> bool:
         for offer in Offer.objects.filter(person=person, is_reported=False).exclude(state=Offer.WAITING):
             client.put_verdict(enrolment.code, offer.key, offer.state)
             Offer.objects.filter(pk=offer.pk).update(is_reported=True)
-        standing = client.standing(enrolment.code)
+        standing = _if_theirs(person, client.standing(enrolment.code))
     except Refused as refusal:
         standing, enrolment.problem = None, str(refusal)
         if refusal.status == 410:
-            enrolment.status, enrolment.takes = "Erased", "nothing"
+            enrolment.status, enrolment.takes, enrolment.has_left = "Erased", "nothing", True
             enrolment.problem = (
                 "The portal has erased this person. What this unit holds of them is still here."
             )
     else:
         enrolment.status, enrolment.takes, enrolment.problem = standing.status, standing.takes, ""
+        enrolment.has_left = standing.has_left
     with transaction.atomic():
         study_id = standing and code_in(standing.study_id or "")
         unedited = Person.objects.filter(pk=person.pk, study_id=person.study_id)
@@ -85,6 +86,15 @@ def _ask(client: Client, enrolment: Enrolment, outbox: Outbox) -> bool:
     if standing and standing.offer:
         _receive(person, standing.offer)
     return standing is not None
+
+
+def _if_theirs(person: Person, standing: Standing) -> Standing:
+    """Check digits catch a slip, but not the right number of the wrong case. Raises Refused."""
+    if person.born and person.born.year != standing.born_year:
+        raise Refused(409, "Nothing is sent: the portal has another year of birth under this number.")
+    if standing.study_id and (other := person.other_with(standing.study_id)):
+        raise Refused(409, f"Nothing is sent: in the portal this is the same case as {other.name}.")
+    return standing
 
 
 def _receive(person: Person, offered: Offered) -> None:

@@ -53,6 +53,7 @@ class Migration(migrations.Migration):
                 ("code", models.CharField(max_length=11)),
                 ("status", models.CharField(blank=True, max_length=40)),
                 ("takes", models.CharField(default="screening", max_length=20)),
+                ("has_left", models.BooleanField(default=False)),
                 ("problem", models.TextField(blank=True)),
                 (
                     "person",
