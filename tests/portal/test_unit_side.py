@@ -17,7 +17,7 @@ from cograsp.toolkit.study.learnable import learnable, with_offer
 from cograsp.toolkit.study.vetting import vet
 from cograsp.web import delivery
 
-SALT, SHIPPED = "salt", load_profile()
+SALT, SHIPPED = "salt", load_profile("eeg-only")
 
 
 def log_of(path, document):
@@ -75,8 +75,9 @@ def offer(changes, profile=SHIPPED):
     return delivery.Offered("0" * 64, nameless.basis_of(profile, SALT), listed, 100, 0.5, False)
 
 
-def places(*ending):
-    return [where for where in learnable(SHIPPED) if set(ending) <= set(where)]
+def places(*ending, profile=RELEASED):
+    """By default in a small network, which is quick to check."""
+    return [where for where in learnable(profile) if set(ending) <= set(where)]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,7 @@ def places(*ending):
         ("sleeve", "pulse_width_us"),
         ("hand", "move_s"),
         ("objects", "cup", "grip_n"),
-        ("sensors", "joystick", "stop_hold_s"),
+        ("sensors", "bci", "detection_ratio"),
         ("machine", "hysteresis"),
         ("network", "nodes", "near_object", "otherwise"),
         ("events", "near_object", "reliability"),
@@ -103,7 +104,7 @@ def test_an_offer_can_change_only_what_learning_changes(where):
 
 
 def test_an_offer_keeps_a_limit_that_was_lowered_since_and_needs_the_same_tables():
-    [where, *_] = places("reliability")
+    [where, *_] = places("reliability", profile=SHIPPED)
     document = SHIPPED.document()
     document["limits"]["continuous_s"] = 20
     lowered = parse_profile(document)
@@ -126,4 +127,4 @@ def test_an_offer_keeps_a_limit_that_was_lowered_since_and_needs_the_same_tables
 )
 def test_the_unit_refuses_numbers_that_would_trap_or_drop(changes, told):
     with pytest.raises(InputError, match=told):
-        vet(SHIPPED, with_offer(SHIPPED, offer(changes), SALT))
+        vet(RELEASED, with_offer(RELEASED, offer(changes, RELEASED), SALT))

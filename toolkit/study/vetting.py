@@ -4,6 +4,7 @@
 only what would be wrong at any strength.
 """
 
+from collections.abc import Iterable
 from dataclasses import fields
 
 import numpy as np
@@ -28,20 +29,21 @@ def vet(old: Profile, new: Profile) -> None:
     roles = Roles(old)
     _check_bounds(roles, new)
     weak, sure = (Situations(roles, _commands(roles, heard)) for heard in (False, True))
-    weak_after, sure_after = weak.under(new), sure.under(new)
+    before, after = (weak.before, sure.before), (weak.under(new), sure.under(new))
 
-    def by_any(flags: Flags) -> Flags:
-        """For each context, whether it holds for some command of the channel."""
-        return ~weak.on_whole_channel(~flags)
+    def is_lost(could: Iterable[Flags], can: Iterable[Flags]) -> bool:
+        """Whether a channel did it in some context at both strengths, and now does it at neither."""
+        cannot = [weak.on_whole_channel(~flags) for flags in can]
+        return bool(np.all([*(~weak.on_whole_channel(~flags) for flags in could), *cannot], axis=0).any())
 
-    if (by_any(_releases(roles, weak.before, old)) & ~by_any(_releases(roles, sure_after, new))).any():
+    if is_lost((_releases(roles, m, old) for m in before), (_releases(roles, m, new) for m in after)):
         raise InputError("With it the wearer could not let go somewhere that they can now.")
     for was, now in zip(old.machine.transitions.values(), new.machine.transitions.values(), strict=True):
-        if (by_any(weak.before.cancels(was)) & ~by_any(sure_after.cancels(now))).any():
+        if is_lost((each.cancels(was) for each in before), (each.cancels(now) for each in after)):
             raise InputError("With it the wearer could not cancel somewhere that they can now.")
         if (intention := roles.intention_of(was)) in roles.releasing and intention and roles.from_grasp(was):
-            far = logit(sure.before.beliefs[intention]) < logit(was.when[intention]) - BARRED
-            if (weak.on_whole_channel(far) & weak_after.asks_for(now)).any():
+            far = [logit(each.beliefs[intention]) < logit(was.when[intention]) - BARRED for each in before]
+            if (weak.on_whole_channel(far[0] & far[1]) & after[0].asks_for(now)).any():
                 raise InputError("With it the hand could let go where it must not, such as while carrying.")
 
 
