@@ -38,7 +38,7 @@ class Limit(NamedTuple):
         Attempt.objects.filter(pk__in=list(attempts.values_list("pk", flat=True)[:most])).delete()
 
     def _key(self, who: str) -> str:
-        return salted_hmac(self.name, who, algorithm="sha256").hexdigest()
+        return salted_hmac(self.name, who, algorithm="sha256").hexdigest()  # pyright: ignore[reportCallIssue]
 
 
 SIGN_INS_FOR_ACCOUNT = Limit("sign-in", 5, 15)

@@ -112,9 +112,10 @@ class Contact(Page):
             for name in ("name", "town"):  # the browser would offer the helper's own
                 self.fields[name].widget.attrs["autocomplete"] = "off"
 
-    def clean(self) -> None:
+    def clean(self) -> dict[str, Any]:
         if self.cleaned_data.get("email") == self.cleaned_data.get("phone") == "":
             self.add_error("email", "Please give an email address or a phone number.")
+        return self.cleaned_data
 
 
 class Injury(Page):
@@ -125,10 +126,11 @@ class Injury(Page):
     level = OneOf("Level of injury", clinical.LEVELS | UNSURE, help_text="C1 is the top of the neck.")
     ais = OneOf("AIS grade (also called ASIA grade)", _GRADES | UNSURE)
 
-    def clean(self) -> None:
+    def clean(self) -> dict[str, Any]:
         contact, injured = Contact(self.data), self.cleaned_data.get("injured")
         if injured and contact.is_valid() and injured < contact.cleaned_data["born"]:
             self.add_error("injured", "This is before your date of birth. Check the year.")
+        return self.cleaned_data
 
 
 class Function(Page):

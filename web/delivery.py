@@ -35,9 +35,8 @@ def code_in(typed: str) -> str | None:
 
 
 if TYPE_CHECKING:
-    Side = Level = Ais = KeyMuscle = Grade = Movement = Condition = Muscle = Response = Decision = Feeling = (
-        str
-    )
+    Side = str
+    Level = Ais = KeyMuscle = Grade = Movement = Condition = Muscle = Response = Decision = Feeling = Side
 else:
     Side, Level, Ais = (Literal[*each] for each in (clinical.SIDES, clinical.LEVELS, clinical.AIS_GRADES))
     KeyMuscle = Literal[*(f"{muscle}_{side}" for muscle in clinical.KEY_MUSCLES for side in clinical.SIDES)]

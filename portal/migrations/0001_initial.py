@@ -3,7 +3,7 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
-import cograsp.portal.models
+from .. import models as records
 
 
 class Migration(migrations.Migration):
@@ -74,14 +74,14 @@ class Migration(migrations.Migration):
                 ("information", models.TextField(blank=True)),
                 ("contact", models.CharField(blank=True, max_length=200)),
                 ("is_open", models.BooleanField(default=True)),
-                ("levels", models.JSONField(default=cograsp.portal.models._levels)),
-                ("grades", models.JSONField(default=cograsp.portal.models._grades)),
+                ("levels", models.JSONField(default=records._levels)),
+                ("grades", models.JSONField(default=records._grades)),
                 ("least_age", models.PositiveIntegerField(default=18)),
                 ("most_age", models.PositiveIntegerField(default=75)),
                 ("least_months", models.PositiveIntegerField(default=6)),
                 ("needs_arm", models.BooleanField(default=True)),
                 ("url", models.CharField(blank=True, max_length=300)),
-                ("epoch", models.CharField(default=cograsp.portal.models.new_epoch, max_length=64)),
+                ("epoch", models.CharField(default=records.new_epoch, max_length=64)),
                 ("is_demo", models.BooleanField(default=False)),
             ],
         ),

@@ -36,7 +36,7 @@ class Member(Form):
 class Newcomer(Member):
     email = Email("Email address")
     is_active = None
-    field_order = ("name", "email", "role")
+    field_order = ["name", "email", "role"]
 
 
 class Settings(Form):
@@ -53,9 +53,10 @@ class Settings(Form):
     least_months = Count("Months since the injury, at least", 0, 600)
     needs_arm = forms.BooleanField(label="Must be able to lift the arm and bend the elbow", required=False)
 
-    def clean(self) -> None:
+    def clean(self) -> dict[str, Any]:
         if self.cleaned_data.get("least_age", 0) > self.cleaned_data.get("most_age", 120):
             self.add_error("most_age", "This is under the youngest age.")
+        return self.cleaned_data
 
 
 class Trail(Form):

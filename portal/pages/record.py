@@ -47,7 +47,7 @@ class Assignment(Form):
             self.fields if with_visit else {}
         )
 
-    def clean(self) -> None:
+    def clean(self) -> dict[str, Any]:
         day, time = self.cleaned_data.get("day"), self.cleaned_data.get("time")
         if day and not -30 <= (day - timezone.localdate()).days <= 730:
             self.add_error("day", "Choose a day from 30 days ago to two years ahead. Check the year.")
@@ -55,6 +55,7 @@ class Assignment(Form):
             at = self.cleaned_data["at"] = timezone.make_aware(datetime.combine(day, time))
             if at.utcoffset() != at.replace(fold=1).utcoffset():
                 self.add_error("time", "The clocks change at this time. Choose another.")
+        return self.cleaned_data
 
 
 class Moving(Form):
@@ -67,9 +68,10 @@ class Moving(Form):
         if to == EXCLUDED:
             self.fields = {"exclusion": OneOf("Reason", EXCLUSIONS)} | self.fields
 
-    def clean(self) -> None:
+    def clean(self) -> dict[str, Any]:
         if self.cleaned_data.get("exclusion") == "other" and self.cleaned_data.get("note") == "":
             self.add_error("note", "Say what the reason is.")
+        return self.cleaned_data
 
 
 def _match(person: Person) -> criteria.Match:

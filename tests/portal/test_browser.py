@@ -1,5 +1,6 @@
 """The portal and the toolkit in real Chromium. Set COGRASP_SCREENSHOTS to a folder to keep every page."""
 
+import json
 import os
 import re
 import time
@@ -20,6 +21,8 @@ pytestmark = [
     pytest.mark.xdist_group("daemon_b"),
 ]
 NAME = "Zoë Testperson"
+OFFER = {"id": "0" * 64, "basis": "0" * 64, "commands": 120, "gain_bits": 0.2, "simulated": True}
+OFFER["changes"] = [{"where": "$.network.nodes.want_grasp.rules[0].p", "before": 0.3, "after": 0.35}]
 
 
 @pytest.fixture(scope="module")
@@ -175,6 +178,15 @@ def test_the_whole_way_from_registering_to_seeing_the_training(demo, open_page, 
         comes_to_show(decider, "EEG recording")
         levels = [level for (level,) in toolkit.rows("SELECT level_pct FROM toolkit_training ORDER BY day")]
         days, level_pct = len(levels), levels[-1]
+        press(tablet, "Disconnect")
+        toolkit.rows(
+            "INSERT INTO study_offer (person_id, key, at, offered, state, told, is_reported) "
+            "VALUES (2, '', '2024-01-01', ?, 'waiting', '', 0)",
+            json.dumps(OFFER),
+        )
+        tablet.goto("/study/offers/1/")
+        tablet.get_by_text("Show every change").click()
+        look(tablet, "toolkit-offer")
 
     expert.goto(f"/candidates/{number}/")
     press(expert, "Begin training")

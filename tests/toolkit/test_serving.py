@@ -117,6 +117,8 @@ def test_released_records_open_on_every_page(daemon, unit, released):
         ("training/", "Finger flexion, finger extension"),
     ):
         assert text in client.get(f"/people/{wearer.pk}/{page}").text
+    assert "1 delivered, 1 waiting" in client.get("/study/").text
+    assert "want_grasp" in client.get("/study/offers/1/").text
     assert Draft.objects.get().values == {"note": ["Half a sent"]}
 
 
