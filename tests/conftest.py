@@ -12,6 +12,7 @@ settings.register_profile(
     "cograsp", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("cograsp")
+ONLY_COMPUTES = pytest.StashKey()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -38,6 +39,13 @@ def pytest_collection_modifyitems(config, items):
         for item in items:
             if not item.get_closest_marker("xdist_group"):
                 item.add_marker(pytest.mark.xdist_group(str(item.path.relative_to(config.rootpath))))
+                item.stash[ONLY_COMPUTES] = True
+
+
+def pytest_runtest_setup(item):
+    """A daemon uses the CPU for as long as its test lasts, so the tests that only compute make way."""
+    if ONLY_COMPUTES in item.stash:
+        os.setpriority(os.PRIO_PROCESS, 0, 19)
 
 
 def pytest_sessionfinish(session):

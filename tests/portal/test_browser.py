@@ -18,7 +18,7 @@ from cograsp.web import clinical
 
 pytestmark = [
     pytest.mark.skipif(not browsers.chromium_path(), reason=browsers.NO_CHROMIUM),
-    pytest.mark.xdist_group("daemon_b"),
+    pytest.mark.xdist_group("daemon_a"),
 ]
 NAME = "Zoë Testperson"
 OFFER = {"id": "0" * 64, "basis": "0" * 64, "commands": 120, "gain_bits": 0.2, "simulated": True}
@@ -61,7 +61,7 @@ def shows(page, text):
 
 
 def comes_to_show(page, text):
-    eventually(lambda: (page.reload() and page.get_by_text(text).count()) or page.wait_for_timeout(700), 120)
+    eventually(lambda: (page.reload() and page.get_by_text(text).count()) or page.wait_for_timeout(1500), 120)
 
 
 def look(page, name):

@@ -18,9 +18,10 @@ from cograsp.config.profile import load_profile, parse_profile, save_profile
 from cograsp.controller.client import Client
 from cograsp.controller.recording.reader import Log
 from cograsp.web import clinical
+from cograsp.web.delivery import CHUNK_BYTES
 
 pytestmark = pytest.mark.xdist_group("portal")
-RECORDING_BYTES = 40_000_000
+RECORDING_BYTES = 30_000_000
 
 
 class Tablet(Visitor):
@@ -40,7 +41,7 @@ class Tablet(Visitor):
         assert "delivers by itself" in self.post("/study/", address=portal.address, token=token).words
 
     def comes_to_show(self, text):
-        return eventually(lambda: re.search(text, self.get("/study/").words), 120)
+        return eventually(lambda: re.search(text, self.get("/study/").words), 120, pause_s=0.5)
 
 
 def add_recording(toolkit):
@@ -65,6 +66,13 @@ def test_it_queues_offline_and_killing_either_side_in_an_upload_loses_and_double
     def received():
         return sum(count for (count,) in portal.rows(f"SELECT received FROM portal_upload WHERE {theirs}"))
 
+    def comes_to_pass(count):
+        """It watches the file, which is far cheaper than asking the database so often."""
+        files = (portal.folder / "uploads" / number).glob
+        eventually(
+            lambda: any(each.stat().st_size > count + 2 * CHUNK_BYTES for each in files("*")), 120, 0.002
+        )
+
     with closing(ToolkitProcess(tmp_path / "unit", "--runtime-dir", tmp_path / "run")) as toolkit:
         tablet = Tablet(toolkit, portal, expert.new_token(), number)
         tablet.comes_to_show(f"{number.lower()} · Screening")
@@ -77,12 +85,12 @@ def test_it_queues_offline_and_killing_either_side_in_an_upload_loses_and_double
             portal.start()
 
         tablet.post("/study/deliver/", False)
-        eventually(received, 120, pause_s=0.002)
+        comes_to_pass(0)
         portal.kill()
         first = received()
         portal.start()
         tablet.post("/study/deliver/", False)
-        eventually(lambda: received() > first, 120, pause_s=0.002)
+        comes_to_pass(first)
         for pid in [*toolkit_children(toolkit), toolkit.process.pid]:
             os.kill(pid, 9)
         toolkit.kill()
@@ -201,7 +209,7 @@ def test_logs_arrive_without_a_name_and_a_learnt_profile_waits_for_the_expert(
         assert not [log for log in stored() if "uirina" in log.profile.model_dump_json() + log.path.name]
 
         expert.post(f"/candidates/{number}/personalise/")
-        eventually(lambda: portal.rows("SELECT 1 FROM portal_offer WHERE state != 'asked'"), 240)
+        eventually(lambda: portal.rows("SELECT 1 FROM portal_offer WHERE state != 'asked'"), 240, pause_s=0.5)
         assert "Waiting for an expert on the unit" in expert.get(f"/candidates/{number}/").words
         tablet.post("/study/deliver/", False)
         tablet.comes_to_show("Look at it")
