@@ -145,7 +145,8 @@ def _in_document(detail: ErrorDetails, document: Document) -> Where:
 
 def _describe(detail: ErrorDetails, schema: Document) -> str:
     kind, context, given = detail["type"], detail.get("ctx", {}), detail["input"]
-    shown = f"{json.dumps(given, default=str):.60}"
+    as_typed = json.dumps(given, default=str, ensure_ascii=False)
+    shown = f"{as_typed if as_typed.isprintable() else json.dumps(given, default=str):.60}"
     if kind == "extra_forbidden":
         keys = [key for node in _schemas_at(schema, detail["loc"][:-1]) for key in node.get("properties", ())]
         return f"unknown key. {suggest(str(detail['loc'][-1]), keys)}"

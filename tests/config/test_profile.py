@@ -77,6 +77,8 @@ def test_the_shipped_profiles_differ_in_sensors_network_and_machine():
         ('{"limits": {"current_ma": NaN}}', "$.limits.current_ma", "NaN is not a finite number"),
         ('{"limits": {"current_ma": 1e999}}', "$.limits.current_ma", "not a finite number"),
         ('{"limits": {"current_ma": "20"}}', "$.limits.current_ma", "valid number"),
+        ('{"limits": {"current_ma": "f\\u00fcnf"}}', "$.limits.current_ma", 'not "fünf"'),
+        ('{"limits": {"current_ma": ["\\u202e"]}}', "$.limits.current_ma", r'not ["\u202e"]'),
         ('{"limits": {"current_ma": true}}', "$.limits.current_ma", "valid number"),
         ('{"limits": {"current_ma": 50.5}}', "$.limits.current_ma", "Use 50 or less"),
         ('{"limits": {"pulse_width_us": 501}}', "$.limits.pulse_width_us", "Use 500 or less"),
