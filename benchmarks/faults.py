@@ -22,7 +22,7 @@ WEAKENED = [
 
 def main() -> None:
     parser = options(__doc__)
-    parser.add_argument("--seed", type=int, default=700_000)
+    parser.add_argument("--seed", type=int, default=800_000)
     parser.add_argument("--virtual", type=int, help="runs on the virtual clock (3,000; quick 150)")
     parser.add_argument("--real", type=int, help="runs on real processes (100; quick 9)")
     arguments = parser.parse_args()

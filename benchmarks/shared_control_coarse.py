@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from cograsp.controller.messages import Message, Stop
+from cograsp.controller.stages import ramp
 from cograsp.controller.topics import SENSOR_TOPICS
 from cograsp.devices.stimulation import SILENCE
 from cograsp.sim import arm, brain, day, forearm, hand, sensing, wearer, world
@@ -20,6 +21,7 @@ STEPS = {  # the same rates as in the full loop, as nearly as this step allows
     (sensing, "STEPS_PER_ADVERTISEMENT"): 2,
     (sensing, "STEPS_PER_FORCE"): 1,
     (day, "STEPS_PER_SAMPLE"): 2,
+    (ramp, "LONGEST_STEP_S"): STEP_S,
 }
 
 

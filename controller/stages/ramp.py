@@ -7,6 +7,7 @@ from ...config.limits import Limits
 from ...devices.stimulation import Cluster
 
 RISE_SHARE = 0.8  # of the limit on rise, which the gate enforces
+LONGEST_STEP_S = 0.015  # a frame that comes late does not make up for the wait in one jump
 STEPS_PER_MA = 100  # the sleeve's resolution; currents round down
 
 
@@ -18,7 +19,7 @@ class Ramp:
 
     def towards(self, wanted: Iterable[Cluster], step_s: float) -> tuple[Cluster, ...]:
         """The next frame's clusters. Currents fall at once."""
-        before, rise_ma = self._levels, self._rise_ma_per_s * step_s
+        before, rise_ma = self._levels, self._rise_ma(step_s)
         self._levels = levels = {}
         self.held_back = False
         clusters: list[Cluster] = []
@@ -44,7 +45,7 @@ class Ramp:
 
         It returns `wanted` itself, or a blend of the two, which keeps every limit that both keep.
         """
-        levels, rise_ma = self._levels, self._rise_ma_per_s * step_s
+        levels, rise_ma = self._levels, self._rise_ma(step_s)
         most_ma = max([ma - levels.get(pad, 0.0) for pad, ma in wanted.items()], default=0.0)
         if most_ma <= rise_ma:
             return wanted
@@ -55,6 +56,9 @@ class Ramp:
         return {
             pad: (1 - share) * before.get(pad, 0.0) + share * wanted.get(pad, 0.0) for pad in before | wanted
         }
+
+    def _rise_ma(self, step_s: float) -> float:
+        return self._rise_ma_per_s * min(step_s, LONGEST_STEP_S)
 
 
 def _rounded_down(current_ma: float) -> float:

@@ -5,7 +5,6 @@ from ...devices.stimulation import SILENCE, Frame
 from ..messages import NEVER
 from ..topics import PERIOD_S, TOPICS
 from .base import Inputs, Stage
-from .pattern import MAX_STEP_S
 from .ramp import Ramp
 
 
@@ -26,7 +25,7 @@ class Trial(Stage):
         self._stepped_s = NEVER
 
     def step(self, now_s: float, inputs: Inputs) -> Frame:
-        step_s, self._stepped_s = min(now_s - self._stepped_s, MAX_STEP_S), now_s
+        step_s, self._stepped_s = now_s - self._stepped_s, now_s
         for message in inputs:
             if message.topic == "trial":
                 self._asked, self._asked_s = message.body, message.origin_s

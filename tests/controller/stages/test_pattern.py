@@ -51,6 +51,18 @@ def test_a_pad_gives_up_its_current_no_faster_than_the_next_may_take_it():
     assert min(totals[299:]) >= totals[299] > 15
 
 
+@pytest.mark.parametrize("missed", [1, 2, 7])
+def test_a_frame_after_missed_steps_does_not_make_up_for_them_in_one_jump(missed):
+    pattern, monitor, frame = Pattern(PROFILE), DoseMonitor(PROFILE, lag_s=0), Frame()
+    for step in range(40):
+        if not 5 <= step < 5 + missed:
+            drive = Drive({"finger_flexion": 1.0} if step else {}, Context(0.0))
+            frame = pattern.step(step / 100, [said("drive", drive, 0)])
+        monitor.observe(step / 100, frame)
+    assert not monitor.violations
+    assert monitor.pad_ma[18] > 15
+
+
 def test_letting_go_does_not_wait_for_a_change_over():
     totals = list(totals_ma([0.0] * 300 + [80.0] * 50, [1.0] * 349 + [0.05]))
     assert totals[-1] < 0.3 * totals[-2]
