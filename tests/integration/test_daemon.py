@@ -47,6 +47,11 @@ def enter(rig, state):
     return rig.despite_stalls(lambda: rig.enter(state))
 
 
+def can_stimulate_again(rig):
+    """The status can be older than the first pulse."""
+    return rig.despite_stalls(lambda: rig.enter("opening") and rig.until(lambda: rig.status()["stimulating"]))
+
+
 class TestOneDaemon:
     def test_each_stage_is_a_light_process_in_a_private_folder(self, shared):
         processes = ask(shared, "status")[1]["processes"]
@@ -116,7 +121,7 @@ class TestOneDaemon:
         shared.until(lambda: shared.client.status()["processes"].get("pattern", pid) != pid)
         assert not is_running(pid)
         assert shared.client.status()["cause"]
-        assert enter(shared, "opening")["stimulating"]
+        assert can_stimulate_again(shared)
 
     def test_a_dead_sensor_process_drops_nothing(self, shared):
         def play():
@@ -137,7 +142,7 @@ class TestOneDaemon:
         (tmp_path / "other.json").write_text(json.dumps(document))
         other = cograsp("run", tmp_path / "other.json", "--runtime-dir", tmp_path, "--seconds", 1, "--json")
         assert json.loads(other.stdout)["messages"][0] == "Waiting for the stimulator."
-        assert enter(shared, "opening")["stimulating"]
+        assert can_stimulate_again(shared)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
