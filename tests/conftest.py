@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -40,6 +41,13 @@ def pytest_collection_modifyitems(config, items):
             if not item.get_closest_marker("xdist_group"):
                 item.add_marker(pytest.mark.xdist_group(str(item.path.relative_to(config.rootpath))))
                 item.stash[ONLY_COMPUTES] = True
+
+
+def pytest_collection_finish():
+    """A worker has imported everything by now. Searching all that for garbage stalls the emulators."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):

@@ -19,6 +19,7 @@ from cograsp.sim.emulators.port import PseudoPort
 from cograsp.sim.emulators.sensors import ImuEmulator, SerialSensors
 from cograsp.sim.emulators.sleeve import SleeveEmulator, SleeveFirmware
 
+pytestmark = pytest.mark.xdist_group("daemon_a")  # its emulators must keep their rates
 TAGS = {name: thing.tag for name, thing in load_profile().objects.items()}
 
 

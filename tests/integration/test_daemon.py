@@ -24,7 +24,7 @@ from cograsp.sim.rig import Rig
 pytestmark = pytest.mark.xdist_group("daemon_a")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="class")
 def shared(tmp_path_factory):
     with closing(Rig(tmp_path_factory.mktemp("rig"))) as rig:
         faults_real.start(rig)

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import time
 from contextlib import closing
 from pathlib import Path
@@ -14,6 +15,7 @@ from playwright.sync_api import expect
 from portal_process import PortalProcess, eventually
 from toolkit_process import ToolkitProcess
 
+from cograsp.controller.client import Client
 from cograsp.web import clinical
 
 pytestmark = [
@@ -145,6 +147,8 @@ def test_the_whole_way_from_registering_to_seeing_the_training(demo, open_page, 
     press(expert, "Make a token")
     look(expert, "token")
     with closing(ToolkitProcess(tmp_path, "--demo")) as toolkit:
+        # Nothing here stimulates, and the demo's daemon would take half a core.
+        os.kill(Client(toolkit.folder / "run").status()["processes"]["supervisor"], signal.SIGTERM)
         tablet = open_page(toolkit)
         toolkit.make_first_account(tablet)
         press(tablet, "Study")
