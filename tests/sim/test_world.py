@@ -110,9 +110,8 @@ def test_a_seed_repeats_exactly_and_another_differs():
 
 @pytest.mark.parametrize("name", ["joystick-eeg", "eeg-only", "joystick-only"])
 def test_the_wearer_gets_things_done_with_each_shipped_profile(name):
-    simulation = Simulation(load_profile(name), load_scenario(), 5)
-    while (counts := simulation.run(5))["completed"] < 2:
-        assert simulation.now_s < 119, counts
+    counts = Simulation(load_profile(name), load_scenario(), 5).run(120)
+    assert counts["completed"] >= 2
     assert counts["limit_violations"] == 0
 
 
