@@ -6,14 +6,13 @@ import re
 import signal
 import time
 from contextlib import closing
-from pathlib import Path
 
 import browsers
 import pytest
-from browsers import PHONE, TABLET
 from playwright.sync_api import expect
-from portal_process import PortalProcess, eventually
+from portal_process import PortalProcess
 from toolkit_process import ToolkitProcess
+from waiting import eventually
 
 from cograsp.controller.client import Client
 from cograsp.web import clinical
@@ -67,13 +66,7 @@ def comes_to_show(page, text):
 
 
 def look(page, name):
-    """What must hold of every page."""
-    for size in (PHONE, TABLET):
-        page.set_viewport_size(size)
-        if folder := os.environ.get("COGRASP_SCREENSHOTS"):
-            page.screenshot(path=Path(folder, f"portal-{name}-{size['width']}.png"), full_page=True)
-        assert (name, browsers.small_targets(page), browsers.scrolls_sideways(page)) == (name, [], False)
-    assert (name, browsers.serious_violations(page)) == (name, [])
+    browsers.look(page, f"portal-{name}")
 
 
 def keys(page, *presses):

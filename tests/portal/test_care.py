@@ -14,7 +14,8 @@ import psycopg
 import pytest
 import requests
 from command_line import cograsp, refusal
-from portal_process import PASSWORD, FakeUnit, PortalProcess, eventually
+from portal_process import PASSWORD, FakeUnit, PortalProcess
+from waiting import eventually
 
 pytestmark = pytest.mark.xdist_group("portal")
 FORMATS = Path(__file__).parents[1] / "formats"

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import pytest
 import toy_wearer
-from portal_process import PASSWORD, Visitor, eventually
+from portal_process import PASSWORD, Visitor
 from toolkit_process import ToolkitProcess
+from waiting import eventually
 
 from cograsp.config.profile import load_profile, parse_profile, save_profile
 from cograsp.controller.client import Client

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from icalendar import Calendar
-from portal_process import eventually
+from waiting import eventually
 
 from cograsp.web import clinical
 

@@ -1,7 +1,8 @@
 import re
 
 import pytest
-from portal_process import ANSWERS, eventually
+from portal_process import ANSWERS
+from waiting import eventually
 
 pytestmark = pytest.mark.xdist_group("portal")
 

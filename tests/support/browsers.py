@@ -1,8 +1,10 @@
 """Real Chromium, for tests and benchmarks of the web applications."""
 
+import os
 import shutil
 from contextlib import contextmanager
 from importlib.resources import files
+from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -66,3 +68,19 @@ def small_targets(page, least_px=44):
 
 def scrolls_sideways(page):
     return page.evaluate("document.documentElement.scrollWidth > innerWidth")
+
+
+def photograph(page, name):
+    if folder := os.environ.get("COGRASP_SCREENSHOTS"):
+        page.evaluate("scrollTo(0, 0)")
+        page.screenshot(path=Path(folder, f"{name}-{page.viewport_size['width']}.png"), full_page=True)
+
+
+def look(page, name):
+    """What must hold of every page."""
+    for size in (PHONE, TABLET):
+        page.set_viewport_size(size)
+        photograph(page, name)
+        assert (small := small_targets(page)) == [], f"{name} has small targets: {small}"
+        assert scrolls_sideways(page) is False, f"{name} scrolls sideways"
+    assert (violations := serious_violations(page)) == [], f"{name} fails axe: {violations}"

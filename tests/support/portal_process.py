@@ -10,7 +10,6 @@ import socket
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
 from datetime import date, timedelta
 from email import message_from_bytes, policy
@@ -21,6 +20,7 @@ import psycopg
 import requests
 from aiosmtpd.controller import Controller
 from command_line import cograsp
+from waiting import eventually
 
 from cograsp.web import clinical
 
@@ -41,15 +41,6 @@ ANSWERS = {
 }
 ANSWERS["contact"] |= {"email": "", "town": "", "helper": ""}
 _ADDRESSES = (f"127.1.{number // 250}.{number % 250 + 1}" for number in itertools.count())
-
-
-def eventually(condition, seconds=60, pause_s=0.05):
-    """What it returns, once that is true."""
-    deadline_s = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline_s, f"waited in vain for {condition}"
-        time.sleep(pause_s)
-    return found
 
 
 def free_port():

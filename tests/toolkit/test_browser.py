@@ -5,31 +5,24 @@ The tests share one of each. Set COGRASP_SCREENSHOTS to a folder to keep a pictu
 
 import io
 import json
-import os
 import re
-import threading
 import time
 import zipfile
-from contextlib import closing, suppress
-from pathlib import Path
+from contextlib import closing
 
 import browsers
 import pytest
-from browsers import PHONE, TABLET
-from playwright.sync_api import Error, expect
-from toolkit_process import PASSWORD, ToolkitProcess, sign_in
+from browsers import photograph
+from playwright.sync_api import expect
+from toolkit_process import PASSWORD, sign_in
+from toolkit_room import Room, button, keep_pressing, look, make_ready, press, shows
+from waiting import eventually
 
-from cograsp.config.profile import load_profile
-from cograsp.controller.bus import Subscriber
 from cograsp.controller.calibration.procedure import Procedure
 from cograsp.controller.calibration.progress import Progress, subject_of
 from cograsp.controller.calibration.session import conduct
-from cograsp.controller.client import Client, DaemonUnreachable
-from cograsp.controller.faults import LATENESS
-from cograsp.controller.runtime import Runtime
 from cograsp.devices.eeg.files import read_recording
 from cograsp.sim.fitting import SimulatedLink
-from cograsp.sim.launch import TRUTH, decode_truth
 from cograsp.sim.scenario import load_scenario
 from cograsp.web import clinical
 
@@ -39,42 +32,6 @@ pytestmark = [
 ]
 CANDIDATE, WEARER = "/people/1/", "/people/2/"
 MARKUP = "<img src=x onerror=alert(1)> & Ψ"
-
-
-class Room:
-    """The toolkit, with somebody who watches the simulated arm and resumes after a stop for lateness."""
-
-    def __init__(self, data):
-        self.toolkit = ToolkitProcess(data, "--demo")
-        self.runtime = Runtime(self.toolkit.folder / "run")
-        self.daemon = Client(self.runtime.folder)
-        self.pad_ma, self.peak_ma, self.violations = {}, 0.0, 0
-        self._ending = threading.Event()
-        self._threads = [threading.Thread(target=work) for work in (self._watch, self._resume)]
-        for thread in self._threads:
-            thread.start()
-
-    def profile(self):
-        return load_profile(self.toolkit.folder / "profile.json")
-
-    def close(self):
-        self._ending.set()
-        for thread in self._threads:
-            thread.join()
-        self.toolkit.close()
-
-    def _watch(self):
-        with closing(Subscriber(self.runtime, [TRUTH])) as eyes:
-            while not self._ending.is_set():
-                for truth in map(decode_truth, eyes.receive(0.1)):
-                    self.pad_ma, self.peak_ma = truth.pad_ma, max([self.peak_ma, *truth.pad_ma.values()])
-                    self.violations += truth.counts["limit_violations"]
-
-    def _resume(self):
-        while not self._ending.wait(0.5):
-            with suppress(DaemonUnreachable):
-                if self.daemon.status()["cause"] in LATENESS:
-                    self.daemon.resume()
 
 
 @pytest.fixture(scope="module")
@@ -116,60 +73,6 @@ def caregiver(expert, open_page):
     return page
 
 
-def wait_for(condition, within_s=60):
-    deadline_s = time.monotonic() + within_s
-    while not condition():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.05)
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=isinstance(name, str))
-
-
-def press(page, name):
-    button(page, name).click()
-    page.wait_for_load_state()
-
-
-def shows(page, text):
-    expect(page.get_by_text(text).locator("visible=true").first).to_be_visible()
-
-
-def photograph(page, name):
-    if folder := os.environ.get("COGRASP_SCREENSHOTS"):
-        page.evaluate("scrollTo(0, 0)")
-        page.screenshot(path=Path(folder, f"{name}-{page.viewport_size['width']}.png"), full_page=True)
-
-
-def look(page, name):
-    """What must hold of every page."""
-    expect(button(page, "STOP")).to_be_in_viewport(ratio=1)
-    for size in (PHONE, TABLET):
-        page.set_viewport_size(size)
-        photograph(page, name)
-        assert (name, browsers.small_targets(page), browsers.scrolls_sideways(page)) == (name, [], False)
-    assert (name, browsers.serious_violations(page)) == (name, [])
-
-
-def keep_pressing(page, name, until):
-    """A stall pauses what a page started, as it must, and a person would then press again."""
-    deadline_s = time.monotonic() + 90
-    while not until():
-        assert time.monotonic() < deadline_s, page.inner_text("body")
-        with suppress(Error):  # it is not there, not enabled, or the page has just gone on
-            button(page, re.compile(name)).and_(page.locator(":enabled")).first.click(timeout=500)
-        page.wait_for_timeout(150)
-
-
-def make_ready(room, page):
-    """Stopping first puts the simulated wearer's hand down, so that there is no waiting for it."""
-    room.daemon.stop()
-    expect(page.locator("#headline")).to_have_text("Stopped")
-    wait_for(lambda: (status := room.daemon.status())["mode"] == "fitting" and status["ready"])
-    keep_pressing(page, "^Resume$", lambda: page.locator("#hindrance").is_hidden())
-
-
 def test_the_live_view_follows_the_hand_and_says_when_it_does_not(room, expert):
     expert.goto("/live/")
     holding = expert.locator(
@@ -196,7 +99,7 @@ def test_the_stop_works_by_button_key_and_switch_when_signed_out_and_with_the_re
 
     def stops(act):
         for _ in range(5):  # a stop for lateness can come first, and the first cause is the one that is kept
-            wait_for(lambda: not room.daemon.resume()["stopped"])
+            eventually(lambda: not room.daemon.resume()["stopped"])
             with page.expect_response("**/stop/"):
                 act()
             if (cause := room.daemon.status()["cause"]) == "stop_command":
@@ -269,7 +172,7 @@ def test_a_screening_loses_nothing_to_a_reload_a_lost_link_or_a_power_cut(room, 
     page.context.set_offline(False)
     page.goto(f"{CANDIDATE}clinical/")
     shows(page, "What you had entered here is back.")
-    wait_for(lambda: page.evaluate("!Object.keys(localStorage).some(key => key.startsWith('draft'))"))
+    eventually(lambda: page.evaluate("!Object.keys(localStorage).some(key => key.startsWith('draft'))"))
     look(page, "clinical")
 
     room.daemon.stop()
@@ -287,9 +190,9 @@ def test_a_screening_loses_nothing_to_a_reload_a_lost_link_or_a_power_cut(room, 
     [markers] = [
         path for path in (room.toolkit.folder / "recordings").glob("*.vmrk") if "end" not in path.read_text()
     ]
-    wait_for(lambda: "Mk2=" in markers.read_text())
+    eventually(lambda: "Mk2=" in markers.read_text())
     room.toolkit.kill()
-    wait_for(lambda: not (room.runtime.private / "control").exists())
+    eventually(lambda: not (room.runtime.private / "control").exists())
     with markers.with_suffix(".eeg").open("ab") as samples:
         samples.write(b"half")
     room.toolkit.start()
@@ -326,7 +229,7 @@ def test_a_screening_loses_nothing_to_a_reload_a_lost_link_or_a_power_cut(room, 
     page.get_by_role("group", name="Index flexion: response").get_by_label("Denervated").check()
     press(page, "Save and finish")
     shows(page, "The FES screening is saved.")
-    wait_for(lambda: room.daemon.status()["mode"] == "wearing")
+    eventually(lambda: room.daemon.status()["mode"] == "wearing")
     assert room.daemon.status()["stopped"]  # the unit's map is another person's
 
     page.get_by_role("link", name="Summary").click()
@@ -353,7 +256,7 @@ def test_a_refit_caps_a_pad_that_hurts_goes_on_after_a_break_and_is_rolled_back(
     keep_pressing(page, "^Continue$", lambda: max(room.pad_ma.values(), default=0) > 5)
     photograph(page, "calibration-ramp")
     press(page, "That hurts")
-    wait_for(lambda: room.profile().limits.pad_limits)
+    eventually(lambda: room.profile().limits.pad_limits)
     shows(page, "Capped: pad")
     assert not room.pad_ma
     press(page, "Break off")
@@ -386,7 +289,7 @@ def test_a_refit_caps_a_pad_that_hurts_goes_on_after_a_break_and_is_rolled_back(
     page.get_by_role("link", name="Change thresholds").click()
     look(page, "thresholds")
     launched = room.runtime.private / "launch.json"
-    wait_for(lambda: json.loads(launched.read_bytes())["profile"]["objects"]["cup"]["grip_n"] == 12.5)
+    eventually(lambda: json.loads(launched.read_bytes())["profile"]["objects"]["cup"]["grip_n"] == 12.5)
 
 
 def test_a_training_visit_ends_its_current_with_the_page_the_link_and_the_stop(room, expert, caregiver):
@@ -402,7 +305,7 @@ def test_a_training_visit_ends_its_current_with_the_page_the_link_and_the_stop(r
     look(expert, "plan")
     press(expert, "Set the plan")
     decoders = "SELECT id FROM toolkit_analysis WHERE kind = 'decoder' AND state = 'done'"
-    wait_for(lambda: room.toolkit.rows(decoders), within_s=200)
+    eventually(lambda: room.toolkit.rows(decoders), seconds=200)
     expert.goto(f"{WEARER}bci/")  # the report takes a while, and the last test reads it
     press(expert, "Make the report")
     expert.goto("about:blank")
@@ -425,7 +328,7 @@ def test_a_training_visit_ends_its_current_with_the_page_the_link_and_the_stop(r
     def ends_with(act, then):
         keep_pressing(page, "^(Start|Go on|Resume)$", lambda: room.pad_ma)
         act()
-        wait_for(lambda: not room.pad_ma)
+        eventually(lambda: not room.pad_ma)
         then()
         # It is paused: it did not just come to the end of a contraction, and it does not go on by itself.
         expect(page.locator("#toggle")).to_have_text("Go on")
